@@ -1,0 +1,1 @@
+"""Scores to weights, and residuals to influence values."""

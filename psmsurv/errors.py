@@ -1,0 +1,57 @@
+"""The library's one error and one warning, and the checks of arguments that raise the error."""
+
+import inspect
+import numbers
+import os
+import warnings
+from collections.abc import Collection, Iterable
+
+_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+
+
+class PsmsurvError(ValueError):
+    """A refusal. The message names the cause and gives the remedy."""
+
+
+class PsmsurvWarning(UserWarning):
+    """A caution about a result. The same text stands in the result's ``notes``."""
+
+
+class Caution(str):
+    """A note that is also raised as a warning."""
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Raise each caution among the notes as a warning that points at the user's own line."""
+    frame, depth = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame, depth = frame.f_back, depth + 1
+    for note in notes:
+        if isinstance(note, Caution):
+            warnings.warn(str(note), PsmsurvWarning, stacklevel=depth)
+
+
+def listing(items: Iterable[object], limit: int = 5) -> str:
+    """Quote the first few items for a message, and count the rest."""
+    shown = [repr(item) if isinstance(item, str) else str(item) for item in items]
+    rest = f" and {len(shown) - limit:,} more" if len(shown) > limit else ""
+    return ", ".join(shown[:limit]) + rest
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse an argument that is not one of its choices."""
+    if not isinstance(value, str) or value not in choices:
+        raise PsmsurvError(f"{name}={value!r} is not known. Use one of {listing(choices, 20)}.")
+
+
+def check_count(name: str, value: object, least: int = 1) -> None:
+    """Refuse an argument that is not a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise PsmsurvError(f"{name}={value!r} must be a whole number of at least {least}.")
+
+
+def check_between(name: str, value: object, low: float, high: float = float("inf")) -> None:
+    """Refuse an argument that is not a number strictly between `low` and `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not low < float(value) < high:
+        bounds = f"above {low:g}" if high == float("inf") else f"between {low:g} and {high:.3g}"
+        raise PsmsurvError(f"{name}={value!r} must be a finite number {bounds}.")

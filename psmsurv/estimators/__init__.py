@@ -1,0 +1,1 @@
+"""Weights and an outcome to estimates and residuals."""

@@ -1,0 +1,1 @@
+"""Influence values or replicates to intervals."""
