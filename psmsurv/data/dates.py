@@ -1,0 +1,221 @@
+"""Follow-up time from a column of start dates and a column of end dates."""
+
+import datetime
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from psmsurv.data.date_spellings import WrittenDate, parse
+from psmsurv.data.files.cells import as_text, is_missing_marker
+from psmsurv.data.files.names import find_column
+from psmsurv.errors import Caution, PsmsurvError, warn
+
+_SECONDS_A_DAY = 86_400
+# Day counts of Excel (from 1900), SAS and Stata (1960) and R (1970). Years and seconds fall outside.
+_SERIALS = (3_000, 80_000)
+# What databases write for "unknown" and "not yet". Some de-identified cohorts are shifted to the 2100s.
+_REAL_YEARS = range(1800, 2500)
+_PLACEHOLDERS = {"1899-12-30", "1899-12-31", "1900-01-01", "2099-12-31"}
+_ASK = "day_first=True (--day-first) or day_first=False (--month-first)"
+
+
+class _Dates:
+    """A column of dates as its distinct values, taken apart, with None for missing."""
+
+    def __init__(self, cells: pd.Series) -> None:
+        self.name = cells.name
+        self.codes, distinct = pd.factorize(cells)
+        # A real date prints as ISO text, so one parser serves every type of column.
+        self.texts = [as_text(value) for value in distinct.astype(object)]
+        self.written: list[WrittenDate | None] = []
+        for place, text in enumerate(self.texts):
+            is_missing = not text or is_missing_marker(text)
+            date = None if is_missing else parse(text)
+            if not is_missing and not (date and (date.on_calendar("dmy") or date.on_calendar("mdy"))):
+                raise PsmsurvError(
+                    f"{self.quote(place)}, which is not a date in a known spelling. Write 2020-01-31, or "
+                    "leave it empty if it is unknown. Day numbers from Excel or SAS serve only when both "
+                    "columns hold nothing else."
+                )
+            self.written.append(date)
+
+    def quote(self, place: int) -> str:
+        row = np.argmax(self.codes == place) + 1
+        return f"Column {self.name!r} has {self.texts[place]!r} in data row {row}"
+
+    def first(self, test: Callable[[WrittenDate], object]) -> str:
+        """Quote the first date that passes a test; give empty text if none does."""
+        return next((self.quote(place) for place, date in enumerate(self.written) if date and test(date)), "")
+
+    def seconds(self, order: str) -> np.ndarray:
+        distinct = np.full(len(self.written) + 1, np.nan)  # the code -1, for missing, takes the last place
+        for place, date in enumerate(self.written):
+            if date and (day := date.on_calendar(order)):
+                distinct[place] = (day - datetime.date(1970, 1, 1)).days * _SECONDS_A_DAY + date.seconds
+        return distinct[self.codes]
+
+
+class _Pair:
+    """The start and the end, which share one way of writing dates."""
+
+    def __init__(self, start: pd.Series, end: pd.Series) -> None:
+        self.start, self.end = _Dates(start), _Dates(end)
+
+    def first(self, test: Callable[[WrittenDate], object]) -> str:
+        return self.start.first(test) or self.end.first(test)
+
+    def first_impossible(self, order: str) -> str:
+        return self.first(lambda date: date.either_order and not date.on_calendar(order))
+
+    def days(self, order: str) -> np.ndarray:
+        return (self.end.seconds(order) - self.start.seconds(order)) / _SECONDS_A_DAY
+
+
+def days_between(frame: pd.DataFrame, start: str, end: str, *, day_first: bool | None = None) -> pd.Series:
+    """Count the days from each start date to its end date.
+
+    Parameters
+    ----------
+    frame
+        The data.
+    start, end
+        Columns of dates, or of text such as 2020-01-31, 31/01/2020, 1/31/20 2:30 PM, 31 Jan 2020, 31JAN2020
+        or 20200131.
+    day_first
+        Whether 01/02/2020 is 1 February (True) or 2 January (False). By default the two columns settle it.
+
+    Returns
+    -------
+    pandas.Series
+        Days as floats on the frame's index: NaN where either date is missing, and negative where the end
+        comes first. ``attrs["notes"]`` says how the dates were read.
+
+    Raises
+    ------
+    PsmsurvError
+        If a value is not a date, or if the order of day and month is not settled.
+
+    Examples
+    --------
+    >>> frame = pd.DataFrame({"in": ["01/02/2020", "05/02/2020"], "out": ["13/02/2020", None]})
+    >>> days_between(frame, "in", "out").tolist()
+    [12.0, nan]
+    """
+    if day_first not in (None, True, False):
+        raise PsmsurvError(f"day_first={day_first!r} is not known. Give {_ASK}.")
+    starts, ends = (frame[find_column(frame.columns, name)] for name in (start, end))
+    notes: list[str] = []
+    if _is_serial(starts) and _is_serial(ends):
+        days = ends.to_numpy(float, na_value=np.nan) - starts.to_numpy(float, na_value=np.nan)
+        notes.append(
+            Caution(
+                f"Columns {start!r} and {end!r} hold numbers, which were read as days counted from one "
+                "origin, as Excel and SAS store dates. If they are anything else, export them as dates."
+            )
+        )
+    else:
+        pair = _Pair(starts, ends)
+        _check_mixtures(pair)
+        order = _settle_order(pair, day_first)
+        _check_placeholders(pair, order)
+        days = pair.days(order)
+        notes += _describe(pair, order)
+    result = pd.Series(days, index=frame.index, name="days")
+    result.attrs = {"notes": notes}
+    warn(notes)
+    return result
+
+
+def _is_serial(cells: pd.Series) -> bool:
+    return (
+        pd.api.types.is_numeric_dtype(cells)
+        and cells.notna().any()
+        and cells.dropna().between(*_SERIALS).all()
+    )
+
+
+def _check_mixtures(pair: _Pair) -> None:
+    if (zoned := pair.first(lambda date: date.has_zone)) and (
+        bare := pair.first(lambda date: not date.has_zone)
+    ):
+        raise PsmsurvError(f"{zoned}, with a time zone. {bare}, without. Give all the dates a zone, or none.")
+    # A spreadsheet set to the other order swaps every date that it can, and leaves the rest as text.
+    for column in (pair.start, pair.end):
+        converted = column.first(lambda date: not date.either_order and date.day != date.month)
+        left = column.first(lambda date: date.either_order)
+        if converted and left and not column.first(_speaks_against_swap):
+            raise PsmsurvError(
+                f"{converted}. {left}. Just the dates with a day above 12 have the second spelling, so a "
+                "spreadsheet has probably swapped day and month in the others. Export the dates again, all "
+                "written as 2020-01-31."
+            )
+
+
+def _speaks_against_swap(date: WrittenDate) -> bool:
+    return max(date.day, date.month) <= 12 if date.either_order else date.day > 12
+
+
+def _settle_order(pair: _Pair, day_first: bool | None) -> str:
+    against_day, against_month = pair.first_impossible("dmy"), pair.first_impossible("mdy")
+    if against_day and against_month:
+        raise PsmsurvError(
+            f"The dates are in two orders. {against_month}, with the day first. {against_day}, with the "
+            "month first. Write them all in one way, such as 2020-01-31."
+        )
+    if day_first is not None:
+        if against := against_day if day_first else against_month:
+            given = "day_first=True (--day-first)" if day_first else "day_first=False (--month-first)"
+            raise PsmsurvError(
+                f"{against}, which is no date under {given}. Correct it, or give the other order."
+            )
+        return "dmy" if day_first else "mdy"
+    depends_on_order = pair.first(lambda date: date.either_order and date.day != date.month)
+    if depends_on_order and not against_day and not against_month:
+        raise PsmsurvError(
+            f"{depends_on_order}, and no date in either column shows whether the day or the month comes "
+            f"first. Give {_ASK}."
+        )
+    order = "mdy" if against_day else "dmy"
+    if _year_may_be_first(pair, order):
+        raise PsmsurvError(
+            f"{pair.first(lambda date: date.either_order)}, where the year may come first or last. If it is "
+            f"last, give {_ASK}. If it is first, write it with four digits."
+        )
+    return order
+
+
+def _year_may_be_first(pair: _Pair, order: str) -> bool:
+    """20/01/15 may be 15 January 2020, unless that reading ends more follow-ups before they start."""
+    if not pair.first(lambda date: date.either_order) or pair.first_impossible("ymd"):
+        return False
+    if pair.first(lambda date: date.either_order and not date.short_year):
+        return False
+    return bool(np.sum(pair.days("ymd") < 0) <= np.sum(pair.days(order) < 0))
+
+
+def _check_placeholders(pair: _Pair, order: str) -> None:
+    def is_placeholder(date: WrittenDate) -> bool:
+        day = date.on_calendar(order)
+        return day is not None and (day.year not in _REAL_YEARS or day.isoformat() in _PLACEHOLDERS)
+
+    if placeholder := pair.first(is_placeholder):
+        raise PsmsurvError(
+            f"{placeholder}, which is a typing error or stands for 'unknown' or 'not yet'. Put the real "
+            "date, such as that of the last contact, or leave it empty."
+        )
+
+
+def _describe(pair: _Pair, order: str) -> list[str]:
+    notes = []
+    if pair.first(lambda date: date.either_order):
+        notes.append(f"Dates were read with the {'day' if order == 'dmy' else 'month'} first.")
+    if pair.first(lambda date: date.short_year):
+        latest = datetime.date.today().year + 1
+        notes.append(
+            Caution(
+                f"Two-digit years were read as {latest - 99} to {latest}. If any lies outside that range, "
+                "write the years with four digits."
+            )
+        )
+    return notes
