@@ -1,0 +1,118 @@
+"""What the plots share: colours, literal text, labelled rows, legends and the figure itself."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
+    from matplotlib.legend import Legend
+
+POINTS_PER_INCH = 72
+FONT_SIZE = 9
+LINE_HEIGHT = 1.25 * FONT_SIZE / POINTS_PER_INCH  # inches, like every length in these modules
+LEGEND_CHARACTERS = 26
+
+INK = "#222222"
+GREY = "#777777"
+# Okabe and Ito's colour-blind safe palette, with a wine in place of its yellow, which fades on white.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#000000", "#E69F00", "#56B4E9", "#882255")
+MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+LINE_STYLES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (8, 2)), (0, (4, 1, 1, 1, 1, 1)))
+
+# Without these, matplotlib reads "$5 to $10" as mathematics. The size is fixed so that figures can be sized.
+TEXT: dict[str, Any] = {"parse_math": False, "usetex": False, "fontsize": FONT_SIZE}
+
+
+def colour(number: int) -> str:
+    return COLOURS[number % len(COLOURS)]
+
+
+def marker(number: int) -> str:
+    return MARKERS[number % len(MARKERS)]
+
+
+def line_style(number: int) -> Any:
+    return LINE_STYLES[number % len(LINE_STYLES)]
+
+
+def wrap(labels: Iterable[object], characters: int) -> list[str]:
+    """Break long labels into lines. Nothing is cut: two names may differ only at their ends."""
+    return [textwrap.fill(str(label), characters, break_on_hyphens=False) for label in labels]
+
+
+def line_count(text: str) -> int:
+    return text.count("\n") + 1
+
+
+def text_width(texts: Iterable[str], *, bold: bool = False) -> float:
+    """The width of the widest line, measured without a figure."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    font = FontProperties(size=FONT_SIZE, weight="bold" if bold else "normal")
+    lines = {line for text in texts for line in text.splitlines() if line}
+    widths = [text_to_path.get_text_width_height_descent(line, font, ismath=False)[0] for line in lines]
+    return max(widths, default=0.0) / POINTS_PER_INCH
+
+
+def plain_number(value: float) -> str:
+    """A tick's label, never in scientific notation."""
+    return f"{value:,.6f}".rstrip("0").rstrip(".")
+
+
+def prepare_axes(ax: Axes | None, size: tuple[float, float], xlabel: str, ylabel: str = "") -> Axes:
+    """Style the given axes, or those of a new pyplot figure of this size."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        _, ax = plt.subplots(figsize=size, layout="constrained")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=FONT_SIZE)
+    ax.grid(False)
+    ax.set_xlabel(textwrap.fill(xlabel, 60), **TEXT)
+    ax.set_ylabel(textwrap.fill(ylabel, 40), **TEXT)
+    return ax
+
+
+def row_heights(line_counts: Iterable[int], least: float) -> np.ndarray:
+    """Only a row whose text wraps grows taller, so one long name does not stretch the whole figure."""
+    return np.array([max(least, lines * LINE_HEIGHT + 0.06) for lines in line_counts])
+
+
+def label_rows(ax: Axes, labels: Sequence[str], heights: np.ndarray) -> np.ndarray:
+    """Lay out labelled rows from the top down, shade every other one, and return their centres."""
+    centres = np.cumsum(heights) - heights / 2
+    for centre, height in zip(centres[::2], heights[::2], strict=True):
+        ax.axhspan(centre - height / 2, centre + height / 2, color="#F3F3F3", linewidth=0, zorder=0)
+    ax.set_yticks(centres, labels, **TEXT)
+    ax.set_ylim(heights.sum(), 0)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    return centres
+
+
+def add_legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str], **options: Any) -> Legend:
+    """Add a legend that shows its labels literally."""
+    # Older matplotlib drops a label that starts with "_", so the labels go in afterwards.
+    legend = ax.legend(handles, ["label"] * len(labels), frameon=False, fontsize=FONT_SIZE, **options)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, **TEXT)
+    legend.get_title().set(**TEXT)
+    return legend
+
+
+def add_side_legend(ax: Axes, handles: Sequence[Artist], labels: Sequence[str], **options: Any) -> Legend:
+    """Add a legend to the right of the axes, where it can cover neither the data nor a title."""
+    placement = {"loc": "upper left", "bbox_to_anchor": (1.02, 1), "borderaxespad": 0, "alignment": "left"}
+    return add_legend(ax, handles, wrap(labels, LEGEND_CHARACTERS), **(placement | options))
+
+
+def side_legend_size(labels: Iterable[object]) -> tuple[float, float]:
+    wrapped = wrap(labels, LEGEND_CHARACTERS)
+    return text_width(wrapped) + 0.7, sum(line_count(label) + 0.5 for label in wrapped) * LINE_HEIGHT
