@@ -20,6 +20,9 @@ class PsmsurvWarning(UserWarning):
 class Caution(str):
     """A note that is also raised as a warning."""
 
+    # The wording for a shared report, where the full text names a patient's row.
+    anonymous: str | None = None
+
 
 def warn(notes: Iterable[str]) -> None:
     """Raise each caution among the notes as a warning that points at the user's own line."""
