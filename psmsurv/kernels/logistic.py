@@ -1,0 +1,175 @@
+"""Binary and multinomial logistic regression by Newton's method."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from psmsurv.arrays import Bools, Floats, Ints
+
+_BLOCK_CELLS = 100_000  # a block of rows stays in the cache between its two products
+_TOLERANCE = 1e-13  # on the Newton decrement per row; the step taken after it squares the error
+_MAX_STEPS = 100
+
+
+@dataclass(frozen=True)
+class LogisticFit:
+    coefficients: Floats  # (arms - 1, columns), each arm against arm 0
+    covariance: Floats  # the inverse information, in the order of coefficients.ravel()
+    converged: bool
+
+
+def log_probabilities(linear: Floats) -> Floats:
+    """Each arm's log probability, (arms, n), from the log odds against arm 0, (arms - 1, n)."""
+    logs = np.concatenate((np.zeros((1, linear.shape[1])), linear))
+    logs -= logs.max(axis=0)
+    logs -= np.log(np.exp(logs).sum(axis=0))
+    return logs
+
+
+def probabilities(linear: Floats) -> Floats:
+    """The probabilities of arms 1, 2, ... from their log odds against arm 0."""
+    return expit(linear) if len(linear) == 1 else np.exp(log_probabilities(linear)[1:])
+
+
+def expit(linear: Floats) -> Floats:
+    """The logistic function, by numpy's vectorised exp, which is faster than scipy's."""
+    odds = np.negative(linear)
+    with np.errstate(over="ignore"):
+        np.exp(odds, out=odds)
+    odds += 1
+    return np.reciprocal(odds, out=odds)
+
+
+def invert(information: Floats) -> Floats:
+    """The inverse of an information matrix, kept finite where a direction holds almost none."""
+    scale = np.sqrt(np.maximum(information.diagonal(), 1e-300))
+    values, vectors = np.linalg.eigh(information / scale / scale[:, None])
+    vectors /= scale[:, None]
+    return (vectors / np.maximum(values, 1e-15)) @ vectors.T
+
+
+def fit_logistic(x: Floats, arm: Ints, arms: int = 2) -> LogisticFit:
+    """Maximise the likelihood. Column 0 of `x` is the intercept, and every arm must be present.
+
+    A large cohort starts from the fit to a sample of its rows, and borrows that fit's information
+    until the last step, since a gradient costs a fraction of an information matrix.
+    """
+    n, columns = x.shape
+    outcome = arm == np.arange(1, arms)[:, None]
+    shares = outcome.mean(axis=1)
+    coefficients: Floats = np.zeros((arms - 1, columns))
+    coefficients[:, 0] = np.log(shares / (1 - shares.sum()))
+    borrowed = None
+    stride = min(16, n // (400 * coefficients.size))
+    if stride > 2 and np.bincount(arm[::stride], minlength=arms).min() > 10 * columns:
+        sample = fit_logistic(np.ascontiguousarray(x[::stride]), arm[::stride], arms)
+        if sample.converged and sample.covariance.diagonal().max() < 25:  # no level too rare to judge
+            coefficients, borrowed = sample.coefficients, sample.covariance / stride
+    if borrowed is not None:
+        coefficients = _chord_steps(x, outcome, coefficients, borrowed)
+    return _newton(x, outcome, coefficients)
+
+
+def _chord_steps(x: Floats, outcome: Bools, coefficients: Floats, covariance: Floats) -> Floats:
+    """Quasi-Newton (BFGS) steps, for as long as they converge quickly."""
+    gradient = _derivatives(x, outcome, coefficients, with_information=False)[0]
+    decrement = gradient @ covariance @ gradient
+    while True:
+        step = covariance @ gradient
+        moved = coefficients + step.reshape(coefficients.shape)
+        if decrement < 300 * _TOLERANCE * len(x):  # one more step should meet the tolerance
+            return moved
+        new_gradient = _derivatives(x, outcome, moved, with_information=False)[0]
+        new_decrement = new_gradient @ covariance @ new_gradient
+        if not new_decrement < decrement / 10:
+            return moved if new_decrement < decrement else coefficients
+        change = gradient - new_gradient
+        update = np.eye(len(step)) - np.outer(step, change) / (step @ change)
+        covariance = update @ covariance @ update.T + np.outer(step, step) / (step @ change)
+        coefficients, gradient, decrement = moved, new_gradient, new_decrement
+
+
+def _newton(x: Floats, outcome: Bools, coefficients: Floats) -> LogisticFit:
+    for _ in range(_MAX_STEPS):
+        gradient, information = _derivatives(x, outcome, coefficients, with_information=True)
+        covariance = invert(information)
+        step = (covariance @ gradient).reshape(coefficients.shape)
+        decrement = gradient @ step.ravel()
+        if decrement < _TOLERANCE * len(x):
+            return LogisticFit(coefficients + step, covariance, converged=True)
+        coefficients = coefficients + _safe_step(x, outcome, coefficients, step)
+    return LogisticFit(coefficients, covariance, converged=False)
+
+
+def _safe_step(x: Floats, outcome: Bools, coefficients: Floats, step: Floats) -> Floats:
+    """The step, halved until the likelihood does not fall."""
+    change = step @ x.T
+    if np.abs(change).max() < 1:  # the curvature cannot change enough for so short a step to overshoot
+        return step
+    linear = coefficients @ x.T
+    before = _log_likelihood(linear, outcome)
+    share = 1.0
+    while share > 1e-10 and _log_likelihood(linear + share * change, outcome) < before - 1e-12 * len(x):
+        share /= 2
+    return share * step
+
+
+def _log_likelihood(linear: Floats, outcome: Bools) -> float:
+    return float(np.vdot(linear, outcome) + log_probabilities(linear)[0].sum())
+
+
+def _derivatives(x: Floats, outcome: Bools, coefficients: Floats, with_information: bool) -> tuple[Floats, Floats]:
+    contrasts, columns = coefficients.shape
+    gradient = np.zeros_like(coefficients)
+    information = np.zeros((contrasts, columns, contrasts, columns))
+    size = max(_BLOCK_CELLS // columns, 2000)
+    for start in range(0, len(x), size):
+        block = x[start : start + size]
+        fitted = probabilities(coefficients @ block.T)
+        gradient += (outcome[:, start : start + size] - fitted) @ block
+        for a in range(contrasts if with_information else 0):
+            scaled = block * np.sqrt(fitted[a] * (1 - fitted[a]))[:, None]
+            information[a, :, a] += scaled.T @ scaled
+            for b in range(a):
+                cross = block.T @ (block * (fitted[a] * fitted[b])[:, None])
+                information[a, :, b] -= cross
+                information[b, :, a] -= cross
+    return gradient.ravel(), information.reshape(coefficients.size, -1)
+
+
+def refit_logistic(
+    x: Floats, start: Floats, covariance: Floats, treated: Floats, trials: Floats | None
+) -> tuple[Floats, Bools]:
+    """Fit many redrawn treatments at once: the probabilities (draws, n), and which fits converged.
+
+    `treated` counts each row's treated copies among its `trials` (None for one each). Every fit starts
+    at the original coefficients and reuses their covariance, so a step for all is two matrix products.
+    """
+    coefficients = np.tile(start, (len(treated), 1))
+    observed = treated @ x
+    fitted = expit(x @ start)[None]
+    for _ in range(12):
+        gradient = observed - (fitted if trials is None else fitted * trials) @ x
+        step = gradient @ covariance
+        # A thousandth of a standard error is far below the noise of any number of replicates.
+        done = (gradient * step).sum(axis=1) < 1e-6 * len(start)
+        if done.all():
+            break
+        coefficients += step
+        fitted = expit(coefficients @ x.T)
+    fitted = np.broadcast_to(fitted, treated.shape).copy() if len(fitted) < len(treated) else fitted
+    for draw in np.flatnonzero(~done):
+        rows, arm = expand_counts(treated[draw], None if trials is None else trials[draw])
+        if 0 < arm.sum() < len(arm):
+            fit = _newton(x[rows], arm[None] == 1, start[None])
+            fitted[draw] = special.expit(x @ fit.coefficients[0])
+            done[draw] = fit.converged and ((fitted[draw, rows] > 0.5) != arm).any()
+    return fitted, done
+
+
+def expand_counts(treated: Floats, trials: Floats | None) -> tuple[Ints, Ints]:
+    """One row for each copy that the counts stand for: its position, and its arm."""
+    counts = np.concatenate(((1 if trials is None else trials) - treated, treated)).astype(np.intp)
+    arm, rows = np.divmod(np.repeat(np.arange(len(counts)), counts), len(treated))
+    return rows, arm.astype(np.int8)

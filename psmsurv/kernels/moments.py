@@ -1,0 +1,70 @@
+"""Per-arm means and variances of a column, before and after weighting."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psmsurv.arrays import Floats, Ints
+from psmsurv.kernels.jit import jit
+
+
+@dataclass(frozen=True)
+class ArmMoments:
+    """Each field has one row a column (or level) and one column an arm."""
+
+    mean: Floats
+    variance: Floats  # with n - 1 for numbers, and p(1 - p) for a column of two values
+    weighted_mean: Floats
+
+    def differences(self) -> Floats:
+        """The weighted means' largest gap between two arms, over the root mean of the unweighted variances."""
+        gap = np.ptp(self.weighted_mean, axis=1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(gap > 0, gap / np.sqrt(self.variance.mean(axis=1)), 0.0)
+
+
+class ArmSummariser:
+    """Summarises one column after another under the same arms and weights."""
+
+    def __init__(self, arm: Ints, arms: int, weights: Floats) -> None:
+        self.arm, self.arms, self.weights = arm, arms, weights
+        self.sizes = np.bincount(arm, minlength=arms)
+        self.totals = np.bincount(arm, weights, minlength=arms)
+
+    def numbers(self, values: NDArray[Any]) -> ArmMoments:
+        values = np.ascontiguousarray(values, dtype=float)
+        head = values[:1000]
+        # Sums about a typical value, in units of a typical spread, keep their precision at any scale.
+        centre, unit = float(head[0]), float(np.ptp(head) or np.ptp(values) or 1.0)
+        sums = np.zeros((self.arms, 3))
+        _arm_sums(values, centre, 1 / unit, self.arm, self.weights, sums)
+        mean = sums[:, 0] / self.sizes
+        divisor = self.sizes if is_two_valued(values) else np.maximum(self.sizes - 1, 1)
+        variance = np.maximum(sums[:, 1] - self.sizes * mean**2, 0) / divisor
+        return ArmMoments(
+            centre + unit * mean[None],
+            unit**2 * variance[None],
+            centre + unit * (sums[:, 2] / self.totals)[None],
+        )
+
+    def category(self, codes: Ints, levels: int) -> ArmMoments:
+        cell, cells = codes.astype(np.intp) * self.arms + self.arm, levels * self.arms
+        share = np.bincount(cell, minlength=cells).reshape(levels, -1) / self.sizes
+        weighted = np.bincount(cell, self.weights, minlength=cells).reshape(levels, -1) / self.totals
+        return ArmMoments(share, share * (1 - share), weighted)
+
+
+def is_two_valued(values: Floats) -> bool:
+    """Whether a column takes at most two values, as a yes/no column does however it is coded."""
+    return all(((part == part.min()) | (part == part.max())).all() for part in (values[:100], values))
+
+
+@jit
+def _arm_sums(values: Floats, centre: float, factor: float, arm: Ints, weights: Floats, sums: Floats) -> None:
+    for i in range(len(values)):
+        value, a = (values[i] - centre) * factor, arm[i]
+        sums[a, 0] += value
+        sums[a, 1] += value * value
+        sums[a, 2] += value * weights[i]
