@@ -1,0 +1,76 @@
+"""What every score model provides: scores, their influence and a refit."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from psmsurv.arrays import Bools, Floats
+from psmsurv.data.cohort import Cohort
+from psmsurv.kernels.logistic import expit
+
+
+@dataclass(frozen=True)
+class Equations:
+    """The estimating equations of a parametric score, as the variance needs them.
+
+    Unit i's influence on the coefficients is F_i = bread @ kron(multipliers[:, i], x[i]). F has as many
+    entries as the data, so it is only ever applied, never formed.
+    """
+
+    x: Floats  # (n, columns)
+    coefficients: Floats  # (arms - 1, columns)
+    multipliers: Floats  # (equations, n)
+    bread: Floats  # (coefficients.size, equations * columns)
+
+    def add_influence(self, slopes: list[Floats], influence: Floats) -> None:
+        """Add the score's share F_i'd to `influence`, (n, estimates), in place.
+
+        `slopes` holds, for each arm after the reference, the estimates' derivatives in each unit's log odds.
+        """
+        gradient = np.concatenate([(slope.T @ self.x).T for slope in slopes])
+        directions = np.split(self.bread.T @ gradient, len(self.multipliers))
+        size = max(1000, 40_000 // influence.shape[1])  # blocks that stay in the cache
+        for multiplier, direction in zip(self.multipliers, directions, strict=True):
+            for start in range(0, len(self.x), size):
+                block = slice(start, start + size)
+                influence[block] += (self.x[block] @ direction) * multiplier[block, None]
+
+    def pull(self, units: Any, rows: Floats, directions: Floats) -> Floats:
+        """F_i'z_i for some units of a two-arm score, given their rows of x and their directions z."""
+        blocks = np.split(self.bread, len(self.multipliers), axis=1)
+        total = np.zeros(len(rows))
+        for multiplier, block in zip(self.multipliers, blocks, strict=True):
+            total += multiplier[units] * np.einsum("ij,ij->i", directions @ block, rows)
+        return total
+
+
+@dataclass(frozen=True)
+class Score:
+    """Fitted scores, as log odds against the reference arm so that none rounds to 0 or 1."""
+
+    linear: Floats  # (arms - 1, n)
+    equations: Equations | None  # None when the variance takes the scores as known
+    notes: tuple[str, ...] = ()
+    overidentification: tuple[float, int, float] | None = None  # a GMM fit's J, its df and its p-value
+
+
+class ScoreModel(ABC):
+    """A way to get scores for a cohort. It holds no fitted state, so one serves every replicate."""
+
+    kind: str  # "logit", "cbps", "cbps-over", "learner" or "given"
+    description: str
+
+    @abstractmethod
+    def fit(self, cohort: Cohort) -> Score:
+        """The cohort's scores, or a PsmsurvError."""
+
+    def refit(self, score: Score, treated: Floats, trials: Floats | None) -> tuple[Floats, Bools]:
+        """Two-arm scores refitted to redrawn treatments, (draws, n), and which of the fits succeeded.
+
+        `treated` counts each unit's treated copies among its `trials` (None for one each). Scores that are
+        taken as known stay as they are.
+        """
+        known = expit(score.linear[0])
+        return np.tile(known, (len(treated), 1)), np.ones(len(treated), dtype=bool)

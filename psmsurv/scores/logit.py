@@ -1,0 +1,33 @@
+"""The logistic score, binary or multinomial."""
+
+import numpy as np
+
+from psmsurv.arrays import Bools, Floats
+from psmsurv.data.cohort import Cohort
+from psmsurv.errors import PsmsurvError
+from psmsurv.kernels.logistic import fit_logistic, probabilities, refit_logistic
+from psmsurv.scores.base import Equations, Score, ScoreModel
+from psmsurv.scores.separation import check_separation
+
+
+class Logit(ScoreModel):
+    kind = "logit"
+    description = "logistic regression"
+
+    def fit(self, cohort: Cohort) -> Score:
+        arms = len(cohort.arms)
+        fit = fit_logistic(cohort.x, cohort.arm, arms)
+        linear = fit.coefficients @ cohort.x.T
+        notes = check_separation(cohort, fit.coefficients, linear)
+        if not fit.converged:
+            raise PsmsurvError(
+                f"The score model for {cohort.arms.column!r} did not converge. Remove covariates that nearly "
+                "repeat others or nearly determine the treatment, or group rare levels."
+            )
+        residuals = (cohort.arm == np.arange(1, arms)[:, None]) - probabilities(linear)
+        return Score(linear, Equations(cohort.x, fit.coefficients, residuals, fit.covariance), notes)
+
+    def refit(self, score: Score, treated: Floats, trials: Floats | None) -> tuple[Floats, Bools]:
+        assert score.equations is not None
+        fitted = score.equations
+        return refit_logistic(fitted.x, fitted.coefficients[0], fitted.bread, treated, trials)
