@@ -1,0 +1,192 @@
+"""A design as users see it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from psmsurv.arrays import Floats
+from psmsurv.cards import Card, Printable
+from psmsurv.designs.base import Adjustment
+from psmsurv.designs.cautions import check_design
+from psmsurv.designs.matched import Matched
+from psmsurv.designs.pairing import Paired
+from psmsurv.errors import Caution, PsmsurvError, warn
+from psmsurv.kernels.logistic import log_probabilities
+
+
+class Design(Printable):
+    """The weights that make the arms comparable, from `match`, `pair`, `weight` or `unadjusted`.
+
+    A design has seen no outcome, so one serves every estimator.
+
+    Attributes
+    ----------
+    notes : list of str
+        Everything that the design did to the data, and every warning that it gave.
+    """
+
+    def __init__(self, adjustment: Adjustment) -> None:
+        self._adjustment = adjustment
+        scored = adjustment.scored
+        self.notes: list[str] = list(scored.source.notes)
+        if scored.trimming is not None and scored.trimming.trimmed.any():
+            refit = "" if scored.model is None or scored.model.kind == "given" else ", and the score was fitted again"
+            self.notes.append(
+                f"Trimmed {scored.trimming.trimmed.sum():,} patients with {scored.trimming.description}{refit}. "
+                "The result applies to those who remain."
+            )
+        self.notes += [
+            *(scored.score.notes if scored.score else ()),
+            *adjustment.notes,
+            *check_design(adjustment),
+        ]
+
+    @property
+    def weights(self) -> pd.Series:
+        """Each row's weight, on the data's index. Rows that were dropped, trimmed or left unmatched have 0."""
+        return self._on_index(self._adjustment.weights, 0.0, "weight")
+
+    @property
+    def scores(self) -> pd.Series | pd.DataFrame:
+        """Each row's chance of the treated arm, or one column an arm with three or more.
+
+        Rows that were dropped or trimmed have NaN.
+        """
+        score, labels = self._adjustment.scored.score, self._adjustment.cohort.arms.labels
+        if score is None:
+            shares = self._adjustment.cohort.arm_sizes() / len(self._adjustment.cohort)
+            chances = np.repeat(shares[:, None], len(self._adjustment.cohort), axis=1)
+        else:
+            chances = np.exp(log_probabilities(score.linear))
+        if len(labels) == 2:
+            return self._on_index(chances[1], np.nan, "score")
+        columns = {
+            text: self._on_index(values, np.nan, text).to_numpy() for text, values in zip(labels, chances, strict=True)
+        }
+        return pd.DataFrame(columns, index=self._adjustment.cohort.frame.index)
+
+    @property
+    def effective_size(self) -> pd.Series:
+        """Each arm's effective sample size: the square of its weights' sum, over the sum of their squares."""
+        return pd.Series(self._adjustment.effective_sizes(), index=self._arm_index(), name="effective_size")
+
+    @property
+    def trimmed(self) -> pd.DataFrame:
+        """How many patients of each arm were ``trimmed`` and ``kept``. Their `scores` are NaN."""
+        kept = self._adjustment.cohort.arm_sizes()
+        before = self._adjustment.scored.source.arm_sizes()
+        return pd.DataFrame({"trimmed": before - kept, "kept": kept}, index=self._arm_index())
+
+    @property
+    def match_counts(self) -> pd.Series:
+        """How often each row served as a match (K_M). Tied matches share a count, so it can be fractional."""
+        return self._on_index(self._matched("match_counts").match_counts, 0.0, "match_count")
+
+    def matches(self) -> pd.DataFrame:
+        """List every match.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row a match: the index labels of the ``patient`` and the ``match``, the ``share`` of the
+            patient's unit weight that the match received, and their ``distance``.
+        """
+        seeker, found, distance = self._matched("matches()").links()
+        order, index = np.lexsort((found, seeker)), self._adjustment.cohort.index.to_flat_index()
+        return pd.DataFrame(
+            {
+                "patient": index[seeker[order]],
+                "match": index[found[order]],
+                "share": 1 / np.bincount(seeker)[seeker[order]],
+                "distance": distance[order],
+            }
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Hand the analysed rows to other software.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The rows of positive weight, with the data's columns, ``score`` (or ``score_<arm>`` for three or
+            more arms) and ``weight``. Pairs also get ``matched_set``. A column of the data that already has
+            one of these names gains the suffix ``_original``, with a warning.
+        """
+        adjustment, scores = self._adjustment, self.scores
+        analysed = adjustment.weights > 0
+        rows = adjustment.cohort.rows[analysed]
+        scores = scores.to_frame() if isinstance(scores, pd.Series) else scores.add_prefix("score_")
+        added = {name: values.to_numpy()[rows] for name, values in scores.items()} | {
+            "weight": adjustment.weights[analysed]
+        }
+        if isinstance(adjustment, Paired):
+            added["matched_set"] = pd.factorize(adjustment.sets[analysed])[0]
+        frame = adjustment.cohort.frame.take(rows)
+        for name in (name for name in added if name in frame.columns):
+            other = f"{name}_original"
+            while other in frame.columns:
+                other += "_original"
+            frame = frame.rename(columns={name: other})
+            warn([Caution(f"The data's own column {name!r} is now {other!r}, and {name!r} holds the design's.")])
+        return frame.assign(**added)
+
+    def _matched(self, wanted: str) -> Matched:
+        if not isinstance(self._adjustment, Matched):
+            raise _NotMatchedError(
+                f"{wanted} needs a matched design, and this one is {self._adjustment.description}. Use weights."
+            )
+        return self._adjustment
+
+    def _on_index(self, values: Floats, fill: float, name: str) -> pd.Series:
+        cohort = self._adjustment.cohort
+        full = np.full(len(cohort.frame), fill)
+        full[cohort.rows] = values
+        return pd.Series(full, index=cohort.frame.index, name=name)
+
+    def _arm_index(self) -> pd.Index:
+        arms = self._adjustment.cohort.arms
+        return pd.Index(arms.labels, name=arms.column)
+
+    def _card(self) -> Card:
+        adjustment = self._adjustment
+        counts: dict[str, Any] = {"Patients": adjustment.scored.source.arm_sizes()}
+        if adjustment.scored.trimming is not None:
+            counts["Trimmed"] = adjustment.scored.trimming.trimmed
+        counts |= {"Analysed": adjustment.analysed_sizes(), "Effective size": adjustment.effective_sizes()}
+        arms = [adjustment.cohort.arms.name(arm) for arm in range(len(adjustment.cohort.arms))]
+        table = pd.DataFrame(counts, index=arms).map("{:,.0f}".format)
+        return Card(f"Design: {adjustment.description}", [table], design_facts(adjustment)[1:], self.notes)
+
+
+class _NotMatchedError(PsmsurvError, AttributeError):
+    """Also an AttributeError, so that hasattr and notebooks' inspectors work on any design."""
+
+
+def design_facts(adjustment: Adjustment) -> list[tuple[str, str]]:
+    """The lines that describe a design on a card."""
+    cohort, scored = adjustment.cohort, adjustment.scored
+    trimmed = scored.trimming is not None and scored.trimming.trimmed.any()
+    facts = [
+        ("Design", adjustment.description),
+        ("Population", adjustment.population + ", after trimming" * bool(trimmed)),
+    ]
+    if scored.model is not None:
+        count = len(cohort.terms.columns)
+        covariates = "" if scored.model.kind == "given" else f", on {count} covariate{'s' * (count != 1)}"
+        facts.append(("Score", scored.model.description + covariates))
+    if scored.score is not None and scored.score.overidentification is not None:
+        facts.append(("J test", "{:.2f} on {} df, p = {:.3f}".format(*scored.score.overidentification)))
+    if cohort.cluster is not None:
+        facts.append(("Clusters", f"{len(np.unique(cohort.cluster)):,} in {cohort.cluster_name}"))
+    return facts
+
+
+def adjustment_of(design: Any) -> Adjustment:
+    """The arrays behind the design that an estimator was given."""
+    if not isinstance(design, Design):
+        raise PsmsurvError(
+            f"Expected a design from psmsurv.match, pair, weight or unadjusted, not a {type(design).__name__}. "
+            "Build one first, as in psmsurv.match(data, 'treated ~ age + sex')."
+        )
+    return design._adjustment

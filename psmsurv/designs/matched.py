@@ -1,0 +1,66 @@
+"""What the matched designs have in common."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from psmsurv.arrays import Floats, Ints
+from psmsurv.designs.base import Adjustment, Method, Scored
+from psmsurv.errors import Caution, PsmsurvError, listing
+
+_MAX_LINKS = 50_000_000
+
+
+class Matched(Adjustment):
+    """A design whose weights come from matches between two arms."""
+
+    unmatched: int  # patients who sought a match and found none
+
+    def __init__(self, scored: Scored, method: Method) -> None:
+        super().__init__(scored, method)
+        arms = self.cohort.arms
+        if len(arms) > 2:
+            raise PsmsurvError(
+                f"Matching compares two arms, and {arms.column!r} has {len(arms)}: {listing(arms.labels)}. "
+                "Keep two of them, or use psmsurv.weight."
+            )
+
+    @property
+    @abstractmethod
+    def match_counts(self) -> Floats:
+        """How often each unit served as a match."""
+
+    @abstractmethod
+    def links(self) -> tuple[Ints, Ints, Floats]:
+        """Every match, as the seeking unit, the unit found and their distance."""
+
+    def _caliper_width(self, caliper: float | None) -> float:
+        return np.inf if caliper is None else caliper * float(self.score.linear[0].std(ddof=1))
+
+    def _limits(self, caliper: float | None) -> str:
+        """The caliper and the exact strata, as the end of a description."""
+        text = "" if caliper is None else f", caliper {caliper:g}"
+        return text + (f", exact on {listing(self.cohort.strata_names)}" if self.cohort.strata_names else "")
+
+    def _count_unmatched(self, seekers: int) -> str:
+        """Note who left the target, and return the words that narrow the population."""
+        self.unmatched = seekers - int(np.count_nonzero(self.target))
+        if self.unmatched == seekers:
+            raise PsmsurvError("Nobody found a match. Widen caliper=, or match exactly on fewer columns.")
+        if not self.unmatched:
+            return ""
+        text = (
+            f"{self.unmatched:,} of {seekers:,} patients found no match and left the target, so the population "
+            "has changed: the result applies to those who did."
+        )
+        many = self.unmatched > seekers / 10
+        self.notes.append(Caution(f"{text} To keep more, widen caliper= or use weights.") if many else text)
+        return " who found a match"
+
+    @staticmethod
+    def _check_listable(count: int) -> None:
+        if count > _MAX_LINKS:
+            raise PsmsurvError(
+                f"Ties make {count:,} matches, and at most {_MAX_LINKS:,} can be listed. "
+                "Use match_counts or weights, which hold all that an analysis needs."
+            )
