@@ -1,3 +1,82 @@
-"""Propensity score matching and weighting for survival outcomes."""
+"""Propensity score matching and weighting for survival outcomes.
+
+The names in ``__all__`` are the public interface. Everything else is private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+# Each name's module loads on first use, so that importing the package does not wait for numba.
+_HOMES = {
+    "Balance": "diagnostics.balance",
+    "Bootstrap": "variance.options",
+    "Comparison": "reporting.comparison",
+    "Curves": "estimators.curves",
+    "Design": "designs.design",
+    "DoubleResampling": "variance.options",
+    "Effect": "estimators.effect",
+    "HistoryDesign": "designs.history",
+    "PsmsurvError": "errors",
+    "PsmsurvWarning": "errors",
+    "balance": "diagnostics.balance",
+    "compare": "reporting.comparison",
+    "hazard_ratio": "estimators.hazard_ratio",
+    "marginal_model": "estimators.marginal_model",
+    "match": "designs.builders",
+    "mean_effect": "estimators.mean_effect",
+    "pair": "designs.builders",
+    "read": "data.files.reading",
+    "report": "reporting.report",
+    "risk": "estimators.horizon",
+    "rmst": "estimators.horizon",
+    "simulate": "data.simulation",
+    "survival_curves": "estimators.survival_curves",
+    "unadjusted": "designs.builders",
+    "weight": "designs.builders",
+    "weight_history": "designs.history",
+}
+__all__ = [*_HOMES, "datasets"]
+
+if TYPE_CHECKING:
+    from psmsurv import datasets as datasets
+    from psmsurv.data.files.reading import read as read
+    from psmsurv.data.simulation import simulate as simulate
+    from psmsurv.designs.builders import match as match
+    from psmsurv.designs.builders import pair as pair
+    from psmsurv.designs.builders import unadjusted as unadjusted
+    from psmsurv.designs.builders import weight as weight
+    from psmsurv.designs.design import Design as Design
+    from psmsurv.designs.history import HistoryDesign as HistoryDesign
+    from psmsurv.designs.history import weight_history as weight_history
+    from psmsurv.diagnostics.balance import Balance as Balance
+    from psmsurv.diagnostics.balance import balance as balance
+    from psmsurv.errors import PsmsurvError as PsmsurvError
+    from psmsurv.errors import PsmsurvWarning as PsmsurvWarning
+    from psmsurv.estimators.curves import Curves as Curves
+    from psmsurv.estimators.effect import Effect as Effect
+    from psmsurv.estimators.hazard_ratio import hazard_ratio as hazard_ratio
+    from psmsurv.estimators.horizon import risk as risk
+    from psmsurv.estimators.horizon import rmst as rmst
+    from psmsurv.estimators.marginal_model import marginal_model as marginal_model
+    from psmsurv.estimators.mean_effect import mean_effect as mean_effect
+    from psmsurv.estimators.survival_curves import survival_curves as survival_curves
+    from psmsurv.reporting.comparison import Comparison as Comparison
+    from psmsurv.reporting.comparison import compare as compare
+    from psmsurv.reporting.report import report as report
+    from psmsurv.variance.options import Bootstrap as Bootstrap
+    from psmsurv.variance.options import DoubleResampling as DoubleResampling
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return _import_module("psmsurv.datasets")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'psmsurv' has no attribute {name!r}")
+    globals()[name] = value = getattr(_import_module(f"psmsurv.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])
