@@ -20,9 +20,13 @@ class ArmMoments:
 
     def differences(self) -> Floats:
         """The weighted means' largest gap between two arms, over the root mean of the unweighted variances."""
-        gap = np.ptp(self.weighted_mean, axis=1)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(gap > 0, gap / np.sqrt(self.variance.mean(axis=1)), 0.0)
+        return standardise(np.ptp(self.weighted_mean, axis=1), self.variance)
+
+
+def standardise(gap: Floats, variance: Floats) -> Floats:
+    """Each gap over the root mean of its arms' variances. No gap is 0, even where nothing varies."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(gap > 0, gap / np.sqrt(variance.mean(axis=1)), 0.0)
 
 
 class ArmSummariser:
@@ -49,6 +53,14 @@ class ArmSummariser:
             centre + unit * (sums[:, 2] / self.totals)[None],
         )
 
+    def weighted_variance(self, values: NDArray[Any], means: Floats) -> Floats:
+        """Each arm's variance about its weighted mean. Equal weights give the unweighted one."""
+        values = np.ascontiguousarray(values, dtype=float)
+        sums = np.zeros((self.arms, 2))
+        _weighted_squares(values, means, self.arm, self.weights, sums)
+        divisor = self.totals if is_two_valued(values) else self.totals - sums[:, 1] / self.totals
+        return np.divide(sums[:, 0], divisor, out=np.zeros(self.arms), where=divisor > 1e-12 * self.totals)
+
     def category(self, codes: Ints, levels: int) -> ArmMoments:
         cell, cells = codes.astype(np.intp) * self.arms + self.arm, levels * self.arms
         share = np.bincount(cell, minlength=cells).reshape(levels, -1) / self.sizes
@@ -68,3 +80,11 @@ def _arm_sums(values: Floats, centre: float, factor: float, arm: Ints, weights: 
         sums[a, 0] += value
         sums[a, 1] += value * value
         sums[a, 2] += value * weights[i]
+
+
+@jit
+def _weighted_squares(values: Floats, means: Floats, arm: Ints, weights: Floats, sums: Floats) -> None:
+    for i in range(len(values)):
+        a = arm[i]
+        sums[a, 0] += weights[i] * (values[i] - means[a]) ** 2
+        sums[a, 1] += weights[i] ** 2

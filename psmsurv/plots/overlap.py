@@ -51,7 +51,7 @@ def mirror_histogram(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
             # The second legend would replace this one; clipped, it would be left out of the layout.
             ax.add_artist(legend).set_clip_on(False)
     ax.axhline(0, color=style.INK, linewidth=0.8)
-    ax.set_xlim(0, 1)
+    ax.set_xlim(table["left"].min(), table["right"].max())
     ax.yaxis.set_major_locator(MaxNLocator(8, steps=[1, 2, 5, 10], integer=True))
     ax.yaxis.set_major_formatter(_unsigned_count)
     return ax
