@@ -5,6 +5,7 @@ from typing import Any
 from psmsurv.data.cohort import Cohort
 from psmsurv.errors import PsmsurvError, check_choice
 from psmsurv.scores.base import ScoreModel
+from psmsurv.scores.cbps import ExactBalancing, OveridentifiedBalancing
 from psmsurv.scores.given import Given
 from psmsurv.scores.learner import Learner
 from psmsurv.scores.logit import Logit
@@ -21,5 +22,7 @@ def choose_score_model(score: Any, cohort: Cohort, estimand: str) -> ScoreModel:
         )
     if not isinstance(score, str):
         return Learner(score)
-    check_choice("score", score, ("logit",))
-    return Logit()
+    check_choice("score", score, ("logit", "cbps", "cbps-over"))
+    if score == "logit":
+        return Logit()
+    return (ExactBalancing if score == "cbps" else OveridentifiedBalancing)(cohort, estimand)
