@@ -1,6 +1,7 @@
 """Covariates as a full-rank model matrix."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -121,6 +122,9 @@ def redundant_columns(matrix: Floats) -> list[int]:
     """The columns that are combinations of earlier ones."""
     left = matrix.T @ matrix
     total = left.diagonal().copy()
+    with suppress(np.linalg.LinAlgError):
+        if (np.linalg.cholesky(left).diagonal() ** 2 > _COLLINEAR * total).all():
+            return []
     redundant = []
     for j in range(len(left)):
         if left[j, j] <= _COLLINEAR * total[j]:

@@ -89,7 +89,7 @@ def hazard_ratio(
         raise PsmsurvError("augment= assumes that everyone is followed from time 0. Leave out augment= or entry=.")
     data = SurvivalData.build(adjustment, follow_up)
     notes = [*follow_up.notes, *(working.notes if working else ()), *data.check_events()]
-    model = _Model(follow_up, ties == "efron" and working is None, working)
+    model = CoxModel(follow_up, ties == "efron" and working is None, working)
     spread = inference.assess(adjustment, model.statistic(data))
 
     labels = pairwise(arms)[1]
@@ -120,7 +120,7 @@ def hazard_ratio(
 
 
 @dataclass(frozen=True)
-class _Model:
+class CoxModel:
     """The estimates are the pairwise log hazard ratios, then each arm's trend in its log hazard ratio over time."""
 
     follow_up: FollowUp
@@ -156,8 +156,8 @@ class _Model:
         # The trend is the clock-weighted score less its projection on the plain score, scaled to a slope.
         inverse, crossed = np.linalg.inv(terms.information[0, 1:, 1:]), terms.information[1, 1:, 1:]
         curvature = terms.information[2, 1:, 1:] - crossed @ inverse @ crossed
-        testable = np.abs(curvature).max() > 1e-9 * np.abs(terms.information[0]).max()  # not with one event time
-        to_slope = np.linalg.pinv(curvature) * testable
+        testable = np.linalg.det(curvature @ inverse * 12) > 1e-9  # 1/12 is the clock's variance; 0 with one time
+        to_slope = np.linalg.inv(curvature) if testable else 0 * curvature
         loadings = np.zeros((2, len(contrasts) + len(inverse), len(cohort.arms)))
         loadings[0, :, 1:] = np.concatenate((contrasts[:, 1:] @ inverse, -to_slope @ crossed @ inverse))
         loadings[1, len(contrasts) :, 1:] = to_slope

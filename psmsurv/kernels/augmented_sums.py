@@ -17,7 +17,7 @@ def augmented_sums(
     """Add to each arm's sums what the working model expects of the gap between its weights and the target."""
     arms = sums.events.shape[1]
     in_arm = arm == np.arange(arms)[:, None]
-    coefficients, hazard = fit_working_cox(sets, np.column_stack((in_arm[1:].T, x[:, 1:])))
+    coefficients, hazard = fit_working_cox(sets, np.ascontiguousarray(np.column_stack((in_arm[1:].T, x[:, 1:]))))
     arm_effects, linear = np.append(0.0, coefficients[: arms - 1]), x[:, 1:] @ coefficients[arms - 1 :]
     at_risk, events = sums.at_risk.copy(), sums.events.copy()
     for a in range(arms):
@@ -33,10 +33,10 @@ def augmented_sums(
 
 def _censoring_curve(time: Floats, event: Bools, at: Floats) -> Floats:
     """The Kaplan-Meier chance of being uncensored just before each of some times."""
-    times, counts = np.unique(time[~event], return_counts=True)
+    times = np.sort(time[~event])
     # Where an event and a censoring tie, the event came first, so it was not at risk of that censoring.
-    at_risk = len(time) - np.searchsorted(np.sort(time), times, side="right") + counts
-    return np.append(1.0, np.cumprod(1 - counts / at_risk))[np.searchsorted(times, at)]
+    at_risk = len(time) - np.arange(len(times)) - np.searchsorted(np.sort(time[event]), times, side="right")
+    return np.append(1.0, np.cumprod(1 - 1 / at_risk))[np.searchsorted(times, at)]
 
 
 def survival_sums(coefficients: Floats, linear: Floats, log_hazard: Floats) -> Floats:

@@ -33,6 +33,7 @@ def cox_terms(sums: RiskSums, efron: bool, log_hazards: Floats, clock: Floats | 
     score, information = np.zeros((2, arms)), np.zeros((3, arms, arms))
     clock = np.empty(0) if clock is None else clock
     _terms(sums.at_risk, sums.events, sums.tied, efron, (*np.exp(log_hazards),), clock, score, information)
+    information[0, 0, 0] = 1  # so that a Newton step leaves the reference at 0
     return CoxTerms(log_hazards, score, information)
 
 
@@ -64,7 +65,7 @@ def fit_cox(sums: RiskSums, efron: bool) -> Floats | None:
     terms = cox_terms(sums, efron, np.zeros(sums.events.shape[1]) if start is None else start)
     for _ in range(100):
         try:
-            step = np.append(0.0, np.linalg.solve(terms.information[0, 1:, 1:], terms.score[0, 1:]))
+            step = np.linalg.solve(terms.information[0], terms.score[0])
         except np.linalg.LinAlgError:
             return None
         longest = np.abs(step).max()

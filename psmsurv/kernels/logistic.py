@@ -1,15 +1,17 @@
 """Binary and multinomial logistic regression by Newton's method."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from psmsurv.arrays import Bools, Floats, Ints
+from psmsurv.kernels.jit import jit_reordered
 
-_BLOCK_CELLS = 100_000  # a block of rows stays in the cache between its two products
+_BLOCK_CELLS = 40_000  # a block of rows stays in the cache until its product is taken
 _TOLERANCE = 1e-13  # on the Newton decrement per row; the step taken after it squares the error
-_MAX_STEPS = 100
+_MAX_STEPS = 200
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,9 @@ def expit(linear: Floats) -> Floats:
 
 def invert(information: Floats) -> Floats:
     """The inverse of an information matrix, kept finite where a direction holds almost none."""
+    with suppress(np.linalg.LinAlgError):
+        root = np.linalg.inv(np.linalg.cholesky(information))
+        return root.T @ root
     scale = np.sqrt(np.maximum(information.diagonal(), 1e-300))
     values, vectors = np.linalg.eigh(information / scale / scale[:, None])
     vectors /= scale[:, None]
@@ -73,14 +78,14 @@ def fit_logistic(x: Floats, arm: Ints, arms: int = 2) -> LogisticFit:
 
 def _chord_steps(x: Floats, outcome: Bools, coefficients: Floats, covariance: Floats) -> Floats:
     """Quasi-Newton (BFGS) steps, for as long as they converge quickly."""
-    gradient = _derivatives(x, outcome, coefficients, with_information=False)[0]
+    gradient = _derivatives(x, outcome, coefficients, gradient_only=True)[0]
     decrement = gradient @ covariance @ gradient
     while True:
         step = covariance @ gradient
         moved = coefficients + step.reshape(coefficients.shape)
         if decrement < 300 * _TOLERANCE * len(x):  # one more step should meet the tolerance
             return moved
-        new_gradient = _derivatives(x, outcome, moved, with_information=False)[0]
+        new_gradient = _derivatives(x, outcome, moved, gradient_only=True)[0]
         new_decrement = new_gradient @ covariance @ new_gradient
         if not new_decrement < decrement / 10:
             return moved if new_decrement < decrement else coefficients
@@ -91,51 +96,74 @@ def _chord_steps(x: Floats, outcome: Bools, coefficients: Floats, covariance: Fl
 
 
 def _newton(x: Floats, outcome: Bools, coefficients: Floats) -> LogisticFit:
+    step, best = np.zeros_like(coefficients), -np.inf
     for _ in range(_MAX_STEPS):
-        gradient, information = _derivatives(x, outcome, coefficients, with_information=True)
-        covariance = invert(information)
+        gradient, information, likelihood = _derivatives(x, outcome, coefficients + step, gradient_only=False)
+        if likelihood < best - 1e-12 * len(x):
+            step /= 2
+            continue
+        coefficients, best, covariance = coefficients + step, likelihood, invert(information)
         step = (covariance @ gradient).reshape(coefficients.shape)
-        decrement = gradient @ step.ravel()
-        if decrement < _TOLERANCE * len(x):
+        if gradient @ step.ravel() < _TOLERANCE * len(x):
             return LogisticFit(coefficients + step, covariance, converged=True)
-        coefficients = coefficients + _safe_step(x, outcome, coefficients, step)
     return LogisticFit(coefficients, covariance, converged=False)
 
 
-def _safe_step(x: Floats, outcome: Bools, coefficients: Floats, step: Floats) -> Floats:
-    """The step, halved until the likelihood does not fall."""
-    change = step @ x.T
-    if np.abs(change).max() < 1:  # the curvature cannot change enough for so short a step to overshoot
-        return step
-    linear = coefficients @ x.T
-    before = _log_likelihood(linear, outcome)
-    share = 1.0
-    while share > 1e-10 and _log_likelihood(linear + share * change, outcome) < before - 1e-12 * len(x):
-        share /= 2
-    return share * step
-
-
-def _log_likelihood(linear: Floats, outcome: Bools) -> float:
-    return float(np.vdot(linear, outcome) + log_probabilities(linear)[0].sum())
-
-
-def _derivatives(x: Floats, outcome: Bools, coefficients: Floats, with_information: bool) -> tuple[Floats, Floats]:
-    contrasts, columns = coefficients.shape
-    gradient = np.zeros_like(coefficients)
-    information = np.zeros((contrasts, columns, contrasts, columns))
-    size = max(_BLOCK_CELLS // columns, 2000)
+def _derivatives(x: Floats, outcome: Bools, coefficients: Floats, gradient_only: bool) -> tuple[Floats, Floats, float]:
+    """The gradient, the information and the log likelihood."""
+    gradient, information, likelihood = np.zeros(coefficients.shape), np.zeros((coefficients.size,) * 2), 0.0
+    size = max(_BLOCK_CELLS // x.shape[1], 2000)
+    scaled = np.empty((0 if gradient_only else min(size, len(x)), x.shape[1]))
     for start in range(0, len(x), size):
-        block = x[start : start + size]
-        fitted = probabilities(coefficients @ block.T)
-        gradient += (outcome[:, start : start + size] - fitted) @ block
-        for a in range(contrasts if with_information else 0):
-            scaled = block * np.sqrt(fitted[a] * (1 - fitted[a]))[:, None]
-            information[a, :, a] += scaled.T @ scaled
-            for b in range(a):
-                cross = block.T @ (block * (fitted[a] * fitted[b])[:, None])
-                information[a, :, b] -= cross
-                information[b, :, a] -= cross
-    return gradient.ravel(), information.reshape(coefficients.size, -1)
+        block, observed = x[start : start + size], outcome[:, start : start + size]
+        if len(outcome) > 1:
+            likelihood += _add_multinomial(
+                block, observed, coefficients, gradient, None if gradient_only else information
+            )
+        else:
+            likelihood += _add_binary(block, observed[0], coefficients[0], gradient[0], scaled)
+            information += scaled[: len(block)].T @ scaled[: len(block)]
+    return gradient.ravel(), information, likelihood
+
+
+@jit_reordered
+def _add_binary(x: Floats, treated: Bools, coefficients: Floats, gradient: Floats, scaled: Floats) -> float:
+    """Add to the gradient. Unless `scaled` is empty, fill it with the information's root and return the likelihood."""
+    likelihood, product = 0.0, 1.0
+    for i in range(len(x)):
+        linear = 0.0
+        for j in range(x.shape[1]):
+            linear += x[i, j] * coefficients[j]
+        sign = 2.0 * treated[i] - 1.0
+        odds = np.exp(min(-sign * linear, 300.0))  # against the unit's own arm
+        own = 1.0 / (1.0 + odds)
+        residual = sign * odds * own
+        for j in range(x.shape[1]):
+            gradient[j] += residual * x[i, j]
+        if len(scaled):
+            root = np.sqrt(odds) * own
+            for j in range(x.shape[1]):
+                scaled[i, j] = root * x[i, j]
+            product *= own  # one log for many rows
+            if product < 1e-100:
+                likelihood, product = likelihood + np.log(product), 1.0
+    return likelihood + np.log(product)
+
+
+def _add_multinomial(
+    x: Floats, observed: Bools, coefficients: Floats, gradient: Floats, information: Floats | None
+) -> float:
+    linear = coefficients @ x.T
+    logs = log_probabilities(linear)
+    fitted = np.exp(logs[1:])
+    gradient += (observed - fitted) @ x
+    if information is not None:
+        blocks = information.reshape(2 * coefficients.shape)
+        for a in range(len(fitted)):
+            for b in range(a + 1):
+                blocks[a, :, b] += x.T @ (x * (fitted[a] * ((a == b) - fitted[b]))[:, None])
+                blocks[b, :, a] = blocks[a, :, b]
+    return float(np.vdot(linear, observed) + logs[0].sum())
 
 
 def refit_logistic(

@@ -32,24 +32,32 @@ class Spread:
             np.isinf(self.dof), special.ndtri(tail), special.stdtrit(np.minimum(self.dof, 1e12), tail)
         )
 
+    def limits(self) -> tuple[Floats, Floats]:
+        """The lower and upper limits of every estimate."""
+        if self.draws is None:
+            half_widths = self.half_widths()
+            return self.values - half_widths, self.values + half_widths
+        # This rule takes the (B + 1) q-th replicate, which keeps the level with few replicates.
+        lower, upper = np.quantile(self.draws, [(1 - self.level) / 2, (1 + self.level) / 2], axis=0, method="weibull")
+        return lower, upper
+
+    def p_values(self) -> Floats:
+        """Each estimate's two-sided test against zero, which agrees with its interval."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            distance = -np.abs(self.values / self.se)
+        wald = 2 * np.where(
+            np.isinf(self.dof), special.ndtr(distance), special.stdtr(np.minimum(self.dof, 1e12), distance)
+        )
+        if self.draws is None:
+            return wald
+        return np.array([_inverted_p(draws, p_value) for draws, p_value in zip(self.draws.T, wald, strict=True)])
+
     def table(self, columns: slice, labels: list[str], exponentiate: bool = False) -> pd.DataFrame:
         """One row an estimate, with its interval on the reported scale and its test against zero."""
-        values, se, dof = self.values[columns], self.se[columns], self.dof[columns]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            distance = -np.abs(values / se)
-        p_value = 2 * np.where(np.isinf(dof), special.ndtr(distance), special.stdtr(np.minimum(dof, 1e12), distance))
-        if self.draws is None:
-            half = self.half_widths()[columns]
-            lower, upper = values - half, values + half
-        else:
-            draws, tail = self.draws[:, columns], (1 - self.level) / 2
-            # This rule takes the (B + 1) q-th replicate, which keeps the level with few replicates.
-            lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
-            p_value = np.array([_inverted_p(column, wald) for column, wald in zip(draws.T, p_value, strict=True)])
         with np.errstate(over="ignore"):
-            reported = np.exp([values, lower, upper]) if exponentiate else [values, lower, upper]
-        names = ["estimate", "lower", "upper", "coef", "se", "dof", "p_value"]
-        return pd.DataFrame(np.column_stack([*reported, values, se, dof, p_value]), index=labels, columns=names)
+            reported = np.exp([self.values, *self.limits()]) if exponentiate else [self.values, *self.limits()]
+        rows = np.column_stack([*reported, self.values, self.se, self.dof, self.p_values()])[columns]
+        return pd.DataFrame(rows, labels, ["estimate", "lower", "upper", "coef", "se", "dof", "p_value"])
 
     def cautions(self, columns: slice) -> list[str]:
         """A caution if these estimates rest on too few patients for their intervals."""
@@ -63,8 +71,8 @@ class Spread:
         """
         chosen = np.arange(len(self.values))[columns]
         if len(chosen) == 1 and self.se[chosen[0]] > 0:
-            row = self.table(slice(chosen[0], chosen[0] + 1), [""]).iloc[0]
-            return float((row["coef"] / row["se"]) ** 2), 1, float(row["p_value"])
+            only = chosen[0]
+            return float((self.values[only] / self.se[only]) ** 2), 1, float(self.p_values()[only])
         chosen = chosen[self.se[chosen] > 0]
         root = self.root[:, chosen] / self.se[chosen]
         spreads, directions = np.linalg.eigh(root.T @ root)
