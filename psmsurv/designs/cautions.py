@@ -4,10 +4,16 @@ import numpy as np
 
 from psmsurv.arrays import Floats
 from psmsurv.designs.base import Adjustment
+from psmsurv.designs.populations import target_arm
 from psmsurv.errors import Caution, listing
+from psmsurv.kernels.logistic import probabilities
 from psmsurv.kernels.moments import ArmSummariser
 
 IMBALANCE = 0.1
+_PLAIN_IMBALANCE = 0.25
+_CHANCE = 2.5  # standard errors
+_RARE_CHANCE = 0.1  # of an arm, relative to its share of the cohort
+_WEAK_SHARE = 0.05
 _DOMINANT_SHARE = 0.1
 _HUGE_WEIGHT = 1000
 _REMEDY = "Try trimming (trim=0.05 or 'optimal') or overlap weights (psmsurv.weight with estimand='ATO')."
@@ -17,7 +23,7 @@ def check_design(adjustment: Adjustment) -> list[str]:
     """Cautions about weak overlap, dominant weights and imbalance."""
     if adjustment.scored.score is None:
         return []
-    return [*_dominant_weights(adjustment), *_imbalance(adjustment)]
+    return [*_weak_overlap(adjustment), *_dominant_weights(adjustment), *_imbalance(adjustment)]
 
 
 def standardised_differences(adjustment: Adjustment) -> dict[str, float]:
@@ -32,6 +38,26 @@ def standardised_differences(adjustment: Adjustment) -> dict[str, float]:
             gaps = summarise.numbers(variable.values).differences()
         differences |= zip(variable.column_names(), gaps.tolist(), strict=True)
     return differences
+
+
+def _weak_overlap(adjustment: Adjustment) -> list[str]:
+    """Too much of the target has next to no chance of some arm, so few patients of that arm stand for them."""
+    cohort, estimand = adjustment.cohort, adjustment.method.estimand
+    if estimand not in ("ATE", "ATT", "ATC") or adjustment.method.name == "pair":
+        return []  # the others' targets leave such patients out
+    chances = probabilities(adjustment.score.linear)
+    floors, focus = _RARE_CHANCE * cohort.arm_sizes() / len(cohort), target_arm(cohort.arms, estimand)
+    by_arm = [chances.sum(axis=0) > 1 - floors[0], *(chances < floors[1:, None])]
+    remote = np.logical_or.reduce([unlikely for arm, unlikely in enumerate(by_arm) if arm != focus])
+    share = adjustment.target[remote].sum(dtype=float) / adjustment.target.sum(dtype=float)
+    if share <= _WEAK_SHARE:
+        return []
+    return [
+        Caution(
+            f"Overlap is weak: {share:.0%} of the target population had under a tenth of the average chance of some "
+            f"arm. The estimate may be biased and its interval too narrow. {_REMEDY}"
+        )
+    ]
 
 
 def _dominant_weights(adjustment: Adjustment) -> list[str]:
@@ -62,9 +88,10 @@ def _imbalance(adjustment: Adjustment) -> list[str]:
     shown = ", ".join(f"{name} ({differences[name]:.2f})" for name in left[:5]) + f" and {len(left) - 5} more" * (
         len(left) > 5
     )
-    return [
-        Caution(
-            f"The arms still differ by more than {IMBALANCE} standard deviations in {shown}. Try adding squares "
-            "or products to the model, score='cbps', or overlap weights, and check psmsurv.balance."
-        )
-    ]
+    text = f"The arms still differ by more than {IMBALANCE} standard deviations in {shown}."
+    remedy = "Try adding squares or products to the model, score='cbps', or overlap weights, and check psmsurv.balance."
+    # In a small effective sample, chance alone often leaves such a difference, and the interval allows for that.
+    by_chance = _CHANCE * np.sqrt(np.sort(1 / adjustment.effective_sizes())[-2:].sum())
+    if differences[left[0]] <= min(by_chance, _PLAIN_IMBALANCE):
+        return [f"{text} Chance alone could leave that much at this effective size. {remedy}"]
+    return [Caution(f"{text} {remedy}")]
