@@ -1,0 +1,66 @@
+"""Predictions that the caller worked out elsewhere."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from psmsurv.arrays import Floats
+from psmsurv.data.cohort import Cohort
+from psmsurv.data.columns import label, name_rows
+from psmsurv.designs.base import Adjustment
+from psmsurv.errors import PsmsurvError, listing
+from psmsurv.estimators.outcome_models.base import OutcomeModel, Predictions
+
+
+class Given(OutcomeModel):
+    description = "given predictions"
+
+    def __init__(self, predictions: Any, source: Cohort) -> None:
+        arms, rows = source.arms, len(source.frame)
+        if isinstance(predictions, pd.DataFrame):
+            predictions = _aligned(predictions, source)
+        elif arms.swapped:
+            raise PsmsurvError(
+                "treated= reversed the order of the arms, so it is not clear which column of augment= is which. "
+                f"Pass a DataFrame with the columns {listing(arms.labels)}."
+            )
+        try:
+            is_frame = isinstance(predictions, pd.DataFrame)
+            values = predictions.to_numpy(float, na_value=np.nan) if is_frame else np.asarray(predictions, float)
+        except (TypeError, ValueError):
+            raise PsmsurvError(
+                "augment= holds values that are not numbers. Give predicted outcomes, or name covariates in a "
+                "formula's right side, such as 'age + sex'."
+            ) from None
+        if values.shape != (rows, len(arms)):
+            raise PsmsurvError(
+                f"augment= has shape {values.shape}, but the data has {rows:,} rows and {len(arms)} arms. Give every "
+                f"patient's predicted outcome under each of {listing(arms.labels, 20)}, one column an arm."
+            )
+        self.values = values[source.kept]
+        invalid = np.asarray(~np.isfinite(self.values).all(axis=1))
+        if invalid.any():
+            raise PsmsurvError(
+                f"augment= is missing or infinite in {name_rows(source.index, invalid)}. "
+                "Give every patient a prediction under every arm."
+            )
+
+    def predict(self, adjustment: Adjustment, outcome: Floats) -> Predictions:
+        return Predictions(self.values[adjustment.cohort.origin], ())
+
+
+def _aligned(predictions: pd.DataFrame, source: Cohort) -> pd.DataFrame:
+    """The rows in the data's order, and the columns in the arms'."""
+    index, labels = source.frame.index, source.arms.labels
+    names = [label(name) for name in predictions.columns]
+    if sorted(names) != sorted(labels):
+        raise PsmsurvError(
+            f"The columns of augment= are {listing(predictions.columns)}. "
+            f"Name them after the arms: {listing(labels, 20)}."
+        )
+    if not predictions.index.equals(index):
+        if not (predictions.index.is_unique and source.index.is_unique and source.index.isin(predictions.index).all()):
+            raise PsmsurvError("The index of augment= does not match the data's. Give it the same index.")
+        predictions = predictions.reindex(index)
+    return predictions.iloc[:, [names.index(text) for text in labels]]
