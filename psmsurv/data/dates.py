@@ -1,6 +1,7 @@
 """Follow-up time from a column of start dates and a column of end dates."""
 
 import datetime
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -17,7 +18,21 @@ _SERIALS = (3_000, 80_000)
 # What databases write for "unknown" and "not yet". Some de-identified cohorts are shifted to the 2100s.
 _REAL_YEARS = range(1800, 2500)
 _PLACEHOLDERS = {"1899-12-30", "1899-12-31", "1900-01-01", "2099-12-31"}
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _ASK = "day_first=True (--day-first) or day_first=False (--month-first)"
+
+
+def _split_off_times(cells: pd.Series) -> tuple[pd.Series, np.ndarray | float]:
+    """Take the seconds since midnight off real or ISO dates, which leaves few distinct values to parse."""
+    if not pd.api.types.is_datetime64_dtype(cells) and not all(
+        isinstance(cell, str) and _PLAIN_ISO.fullmatch(cell) for cell in cells.dropna().to_numpy(dtype=object)
+    ):
+        return cells, 0.0
+    stamps = pd.to_datetime(pd.Series(cells.to_numpy()), format="ISO8601", errors="coerce")
+    if stamps.count() < cells.count():
+        return cells, 0.0
+    days = stamps.dt.normalize()
+    return days.dt.date, (stamps - days).dt.total_seconds().to_numpy()
 
 
 class _Dates:
@@ -25,6 +40,7 @@ class _Dates:
 
     def __init__(self, cells: pd.Series) -> None:
         self.name = cells.name
+        cells, self.times = _split_off_times(cells)
         self.codes, distinct = pd.factorize(cells)
         # A real date prints as ISO text, so one parser serves every type of column.
         self.texts = [as_text(value) for value in distinct.astype(object)]
@@ -53,7 +69,7 @@ class _Dates:
         for place, date in enumerate(self.written):
             if date and (day := date.on_calendar(order)):
                 distinct[place] = (day - datetime.date(1970, 1, 1)).days * _SECONDS_A_DAY + date.seconds
-        return distinct[self.codes]
+        return distinct[self.codes] + self.times
 
 
 class _Pair:
@@ -128,17 +144,15 @@ def days_between(frame: pd.DataFrame, start: str, end: str, *, day_first: bool |
 
 
 def _is_serial(cells: pd.Series) -> bool:
-    return (
-        pd.api.types.is_numeric_dtype(cells)
-        and cells.notna().any()
-        and cells.dropna().between(*_SERIALS).all()
-    )
+    return pd.api.types.is_numeric_dtype(cells) and cells.notna().any() and cells.dropna().between(*_SERIALS).all()
+
+
+def _is_placeholder(day: datetime.date | None) -> bool:
+    return day is not None and (day.year not in _REAL_YEARS or day.isoformat() in _PLACEHOLDERS)
 
 
 def _check_mixtures(pair: _Pair) -> None:
-    if (zoned := pair.first(lambda date: date.has_zone)) and (
-        bare := pair.first(lambda date: not date.has_zone)
-    ):
+    if (zoned := pair.first(lambda date: date.has_zone)) and (bare := pair.first(lambda date: not date.has_zone)):
         raise PsmsurvError(f"{zoned}, with a time zone. {bare}, without. Give all the dates a zone, or none.")
     # A spreadsheet set to the other order swaps every date that it can, and leaves the rest as text.
     for column in (pair.start, pair.end):
@@ -166,9 +180,7 @@ def _settle_order(pair: _Pair, day_first: bool | None) -> str:
     if day_first is not None:
         if against := against_day if day_first else against_month:
             given = "day_first=True (--day-first)" if day_first else "day_first=False (--month-first)"
-            raise PsmsurvError(
-                f"{against}, which is no date under {given}. Correct it, or give the other order."
-            )
+            raise PsmsurvError(f"{against}, which is no date under {given}. Correct it, or give the other order.")
         return "dmy" if day_first else "mdy"
     depends_on_order = pair.first(lambda date: date.either_order and date.day != date.month)
     if depends_on_order and not against_day and not against_month:
@@ -195,11 +207,7 @@ def _year_may_be_first(pair: _Pair, order: str) -> bool:
 
 
 def _check_placeholders(pair: _Pair, order: str) -> None:
-    def is_placeholder(date: WrittenDate) -> bool:
-        day = date.on_calendar(order)
-        return day is not None and (day.year not in _REAL_YEARS or day.isoformat() in _PLACEHOLDERS)
-
-    if placeholder := pair.first(is_placeholder):
+    if placeholder := pair.first(lambda date: _is_placeholder(date.on_calendar(order))):
         raise PsmsurvError(
             f"{placeholder}, which is a typing error or stands for 'unknown' or 'not yet'. Put the real "
             "date, such as that of the last contact, or leave it empty."

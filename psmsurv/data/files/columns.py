@@ -39,10 +39,10 @@ class _Column:
         self.is_code = bool(self.marks) and numerals.has_codes(self.texts)
         self.is_numeric = bool(self.marks) and not self.is_code and not _is_categorical(cells)
 
-    def first_rows(self) -> list[int]:
-        """Give the row of the file in which each value first stands."""
-        codes, positions = np.unique(self.codes, return_index=True)
-        return self.cells.index[positions[codes >= 0]].tolist()
+    def first_row(self, text: str) -> int:
+        """Give the row of the file in which a value first stands."""
+        code = next(code for code, value in enumerate(self.values) if as_text(value) == text)
+        return self.cells.index[np.argmax(self.codes == code)]
 
     def spread(self, values: list[Any], dtype: Any) -> pd.Series:
         """Give each row the new form of its value."""
@@ -63,9 +63,7 @@ def clean(table: Table, decimal: str | None, notes: list[str]) -> pd.DataFrame:
     if with_markers := [column for column in raw.values() if column.markers]:
         markers = sum((column.markers for column in with_markers), Counter[str]())
         places = ", ".join(f"{column.markers.total():,} in {column.name!r}" for column in with_markers)
-        notes.append(
-            f"Read {listing(markers, 10)} as missing in {counted(markers.total(), 'cell')}: {places}."
-        )
+        notes.append(f"Read {listing(markers, 10)} as missing in {counted(markers.total(), 'cell')}: {places}.")
     return pd.DataFrame(cleaned)
 
 
@@ -104,7 +102,7 @@ def _numbers(column: _Column, marks: numerals.DecimalMarks, notes: list[str]) ->
         mark = marks.of_proven_column(name, min(column.marks), notes)
     elif "." in written or "," in written:
         example = next(text for text in column.texts if "." in text or "," in text)
-        row = column.first_rows()[column.values.index(example)]
+        row = column.first_row(example)
         mark = marks.of_ambiguous_column(name, column.texts, example, row, notes)
     else:
         mark = "."
@@ -120,15 +118,14 @@ def _numbers(column: _Column, marks: numerals.DecimalMarks, notes: list[str]) ->
 
 
 def _labels(column: _Column, notes: list[str]) -> pd.Series:
-    texts = [as_text(value) for value in column.values] if column.other_types else column.values
+    texts: list[Any] = [as_text(value) for value in column.values] if column.other_types else column.values
     counts: Counter[str] = Counter()
     for text, count in zip(texts, column.counts, strict=True):
         if text:
             counts[text] = counts.get(text, 0) + count
     if column.is_code:
         notes.append(
-            f"Column {column.name!r} has leading zeros or very long numbers, as IDs and codes do, and was "
-            "kept as text."
+            f"Column {column.name!r} has leading zeros or very long numbers, as IDs and codes do, and was kept as text."
         )
     elif column.other_types & _DATE_TYPES:
         notes.append(
@@ -138,10 +135,11 @@ def _labels(column: _Column, notes: list[str]) -> pd.Series:
             )
         )
     elif not _is_categorical(column.cells):
-        first_rows = dict(zip(texts[::-1], column.first_rows()[::-1], strict=True))
-        notes += labels.why_not_numbers(column.name, counts, first_rows)
+        notes += labels.why_not_numbers(column.name, counts, column.first_row)
     merged = labels.merged_spellings(column.name, counts, notes)
-    cleaned = column.spread([merged.get(text, text) or None for text in texts], None)
+    if merged or column.other_types:
+        texts = [merged.get(text, text) or None for text in texts]
+    cleaned = column.spread(texts, None)
     if not _is_categorical(column.cells):
         return cleaned
     # The order of the categories decides which arm is the reference.

@@ -22,6 +22,9 @@ from psmsurv.errors import Caution, PsmsurvError
 _SEPARATORS = "\t;|,"
 _EXCEL_HINT = re.compile(rb'"?sep=(.)"?\n', re.IGNORECASE)
 _MEASUREMENT = re.compile(r"-?(0|[1-9]\d*)\.\d{4,}")
+# Older pandas drops the last digits of long decimals unless asked; newer pandas has retired the option.
+_PANDAS_VERSION = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS_VERSION < (3, 1) else {}
 
 
 def read_delimited(
@@ -108,9 +111,7 @@ def _check_widths(records: Iterator[list[str]], header_row: int, separator: str)
     return widest
 
 
-def _parse(
-    content: bytes, separator: str, header_row: int, width: int, sample: list[list[str]]
-) -> pd.DataFrame:
+def _parse(content: bytes, separator: str, header_row: int, width: int, sample: list[list[str]]) -> pd.DataFrame:
     """Parse the rows below the header as text, except long decimals: too many differ to clean each."""
     measurements = {place for row in sample for place, cell in enumerate(row) if _MEASUREMENT.fullmatch(cell)}
     above = _records(content, separator)
@@ -128,8 +129,8 @@ def _parse(
         na_values=[""],
         skipinitialspace=True,
         skip_blank_lines=False,
-        float_precision="round_trip",
         low_memory=False,
+        **_EXACT_FLOATS,
     )
     body.columns = range(width)
     body.index = pd.RangeIndex(header_row + 1, header_row + 1 + len(body))

@@ -15,7 +15,7 @@ _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b")
 
 def is_data(text: str) -> bool:
     """Tell whether a cell is a number or a date, which a name or a unit is not."""
-    return is_number(text) or bool(_DATE.match(text))
+    return (is_number(text) and not text.isalpha()) or bool(_DATE.match(text))  # "inf" may be a name
 
 
 def find_header(top_rows: Sequence[Sequence[object]], header_row: int | None, notes: list[str]) -> int:
@@ -31,13 +31,9 @@ def find_header(top_rows: Sequence[Sequence[object]], header_row: int | None, no
         )
     header = header_row or _likeliest_header(rows)
     if above := [row for number, row in rows.items() if number < header]:
-        note = (
-            f"The column names are in row {header}. Skipped {counted(len(above), 'row')} of text above them."
-        )
+        note = f"The column names are in row {header}. Skipped {counted(len(above), 'row')} of text above them."
         if header_row is None and max(map(_distinct, above)) > max(2, _distinct(rows[header]) / 2):
-            note = Caution(
-                f"{note} If they are elsewhere, give their row, such as {option('header_row', 1)}."
-            )
+            note = Caution(f"{note} If they are elsewhere, give their row, such as {option('header_row', 1)}.")
         notes.append(note)
     return header
 

@@ -2,13 +2,16 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
+from itertools import islice
 
 from psmsurv.data.files.numerals import is_number
 from psmsurv.data.files.wording import counted
 from psmsurv.errors import Caution
 
 _MANY_LABELS = 20
-_NUMBER_WITH_UNIT = re.compile(r"[$€£¥] ?-?\d[\d.,]*|-?\d[\d.,]* ?[^\d\s.,][^\d]{0,11}\d?")
+_SAMPLED_LABELS = 1000
+_NUMBER_WITH_UNIT = re.compile(r"([$€£¥]?) ?-?\d[\d.,]* ?(\D*\d?)")
 
 
 def merged_spellings(name: str, counts: Counter[str], notes: list[str]) -> dict[str, str]:
@@ -18,8 +21,7 @@ def merged_spellings(name: str, counts: Counter[str], notes: list[str]) -> dict[
         return {}
     if labels > max(_MANY_LABELS, counts.total() / 2):
         notes.append(
-            f"Column {name!r} looks like IDs or free text, so values that differ only in letter case were "
-            "kept apart."
+            f"Column {name!r} looks like IDs or free text, so values that differ only in letter case were kept apart."
         )
         return {}
     commonest: dict[str, str] = {}
@@ -37,22 +39,27 @@ def merged_spellings(name: str, counts: Counter[str], notes: list[str]) -> dict[
     return merged
 
 
-def why_not_numbers(name: str, counts: Counter[str], first_rows: dict[str, int]) -> list[str]:
+def why_not_numbers(name: str, counts: Counter[str], first_row: Callable[[str], int]) -> list[str]:
     """Caution about text that was probably meant as numbers, without quoting a value, which may be an ID."""
+    if not any(map(_NUMBER_WITH_UNIT.fullmatch, islice(counts, _SAMPLED_LABELS))):
+        return []  # spares a pass over a million IDs
     strays = [text for text in counts if not is_number(text)]
     stray_cells = sum(counts[text] for text in strays)
     if not strays:
         cause = "mixes decimal points and decimal commas"
-    elif stray_cells < counts.total() / 2:
-        row = min(first_rows[text] for text in strays)
+    elif stray_cells < counts.total() / 2 or len(counts) - len(strays) > _MANY_LABELS:
+        row = first_row(strays[0])
         cause = f"holds numbers and {counted(stray_cells, 'cell')} of other text, the first in row {row}"
-    elif len(strays) > _MANY_LABELS and all(map(_NUMBER_WITH_UNIT.fullmatch, strays)):
+    elif len(strays) > 2 and _share_a_unit(strays):
         cause = "holds numbers with a unit or a symbol"
     else:
         return []
-    return [
-        Caution(f"Column {name!r} {cause}, so it was kept as text. To use it as numbers, correct the file.")
-    ]
+    return [Caution(f"Column {name!r} {cause}, so it was kept as text. To use it as numbers, correct the file.")]
+
+
+def _share_a_unit(texts: list[str]) -> bool:
+    units = {match and match.groups() for match in map(_NUMBER_WITH_UNIT.fullmatch, texts)}
+    return len(units) == 1 and None not in units
 
 
 def _key(label: str) -> str:

@@ -53,9 +53,7 @@ def patient_rows(header: Sequence[object], body: pd.DataFrame, notes: list[str])
         )
         body = body.iloc[1:]
     while len(body) > 1 and (kind := _kind_of_footer(body)):
-        notes.append(
-            Caution(f"Skipped row {body.index[-1]} as {kind}. If it is a patient, correct it in the file.")
-        )
+        notes.append(Caution(f"Skipped row {body.index[-1]} as {kind}. If it is a patient, correct it in the file."))
         body = body.iloc[:-1]
     if body.empty:
         raise PsmsurvError("The file has column names but no rows of data. Export the data again.")
@@ -67,9 +65,9 @@ def _is_empty(cells: pd.Series) -> bool:
 
 
 def _rows_that_read(body: pd.DataFrame, texts: dict[int, str]) -> pd.Index:
-    """Find the rows with the given text in each column. After the first column, few are left to check."""
+    """Find the rows with the given text in each column. After one column, few are left to check."""
     rows = body.index
-    for position in body:
+    for position in body.head(SEARCHED_ROWS).nunique().sort_values().index:  # the cheapest columns first
         cells = body[position].loc[rows]
         wanted = [cell for cell in cells.unique() if as_text(cell) == texts[position]]
         rows = rows[cells.isin(wanted)]

@@ -16,6 +16,7 @@ def _number_pattern(mark: str, thousands: str) -> re.Pattern[str]:
 
 _NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
 _MARK_NAMES = {".": "point", ",": "comma"}
+_OTHER_MARK = {".": ",", ",": "."}
 # A leading zero or more digits than a float holds: as a number, an ID would change.
 _CODE = re.compile(r"0\d|\d{16,}$")
 
@@ -53,11 +54,8 @@ class DecimalMarks:
 
     def of_proven_column(self, name: str, mark: str, notes: list[str]) -> str:
         """Keep a column's only possible mark, with a caution if the rest of the file disagrees."""
-        if self.asked:
-            unexpected = mark != self.asked
-        else:
-            unexpected = len(self.proven) > 1 or (self.comma_separated and mark == ",")
-        if unexpected:
+        file_disagrees = len(self.proven) > 1 or (self.comma_separated and mark == ",")
+        if mark != self.asked and (self.asked or file_disagrees):
             notes.append(
                 Caution(
                     f"Column {name!r} was read as numbers with a decimal {_MARK_NAMES[mark]}, which is not "
@@ -66,15 +64,15 @@ class DecimalMarks:
             )
         return mark
 
-    def of_ambiguous_column(
-        self, name: str, texts: list[str], example: str, row: int, notes: list[str]
-    ) -> str:
+    def of_ambiguous_column(self, name: str, texts: list[str], example: str, row: int, notes: list[str]) -> str:
         """Take the mark from the option or from the rest of the file, or refuse."""
         if self.asked:
             return self.asked
+        # Such as days of follow-up written 356 and 1.799.
+        has_whole_numbers = any(text.isdecimal() and text != "0" for text in texts)
         if len(self.proven) == 1:
             (mark,) = self.proven
-        elif not self.proven and self.comma_separated and "." in example:
+        elif not self.proven and self.comma_separated and ("." in example or has_whole_numbers):
             mark = "."
         else:
             raise PsmsurvError(
@@ -82,14 +80,13 @@ class DecimalMarks:
                 f"{to_number(example, ','):g}, and the rest of the file does not say which. Give the decimal "
                 f"mark: {option('decimal', '.')} for the first, or {option('decimal', ',')} for the second."
             )
-        # Days of follow-up written 356 and 1.799 look just like this.
-        if mark in example and any(text.isdecimal() and text != "0" for text in texts):
-            other = "," if mark == "." else "."
+        if has_whole_numbers and (mark in example or not self.proven):
             notes.append(
                 Caution(
-                    f"Column {name!r} has only whole numbers and numbers with three digits after a "
-                    f"{_MARK_NAMES[mark]}, which was read as a decimal mark. If it separates thousands, "
-                    f"give {option('decimal', other)}."
+                    f"Column {name!r} has only whole numbers and numbers that can be read in two ways. They "
+                    f"were read with a decimal {_MARK_NAMES[mark]}, so that 1{mark}234 is about one and "
+                    f"1{_OTHER_MARK[mark]}234 about a thousand. If that is wrong, give "
+                    f"{option('decimal', _OTHER_MARK[mark])}."
                 )
             )
         return mark

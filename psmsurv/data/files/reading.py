@@ -80,9 +80,7 @@ def read(
     "Read 'NA' as missing in 1 cell: 1 in 'weight'."
     """
     if not isinstance(path, str | os.PathLike):
-        raise PsmsurvError(
-            f"path must be the path of a file, such as 'cohort.csv', not a {type(path).__name__}."
-        )
+        raise PsmsurvError(f"path must be the path of a file, such as 'cohort.csv', not a {type(path).__name__}.")
     file = Path(os.path.expanduser(path))
     separator = "\t" if separator in ("tab", "\\t") else separator  # a tab is hard to type in a shell
     _check_values(encoding, separator, decimal, header_row)
@@ -109,9 +107,7 @@ def read(
     return frame
 
 
-def _check_values(
-    encoding: str | None, separator: str | None, decimal: str | None, header_row: int | None
-) -> None:
+def _check_values(encoding: str | None, separator: str | None, decimal: str | None, header_row: int | None) -> None:
     if encoding is not None:
         try:
             "a".encode(encoding)
@@ -120,10 +116,7 @@ def _check_values(
                 f"encoding={encoding!r} is not known. Use a name such as {option('encoding', 'cp1252')}."
             ) from error
     if separator is not None and not (
-        isinstance(separator, str)
-        and len(separator) == 1
-        and separator.isascii()
-        and separator not in '"\r\n'
+        isinstance(separator, str) and len(separator) == 1 and separator.isascii() and separator not in '"\r\n'
     ):
         raise PsmsurvError(
             f"separator={separator!r} must be one plain character, such as {option('separator', 'tab')}."

@@ -38,9 +38,7 @@ def read_statistical(path: Path, kind: str, encoding: str | None, notes: list[st
         raise PsmsurvError(f"{path.name!r} ends in mid-record, so it is cut short. Copy or export it again.")
     remedy = f" If its text is in a code page, name that, such as {option('encoding', 'cp1252')}."
     with refusing_damage(path, f"a {kind} file", remedy):
-        frame, about = reader(
-            str(path), encoding=encoding, **({"user_missing": True} if kind == "SPSS" else {})
-        )
+        frame, about = reader(str(path), encoding=encoding, **({"user_missing": True} if kind == "SPSS" else {}))
     for name, ranges in about.missing_ranges.items():
         frame[name] = without_declared_missing(frame[name], ranges, notes)
     for name, labels in about.variable_value_labels.items():

@@ -18,9 +18,7 @@ def without_declared_missing(codes: pd.Series, ranges: list[dict[str, Any]], not
     present = codes.dropna()
     declared = pd.concat([present[present.between(limits["lo"], limits["hi"])] for limits in ranges])
     if len(declared):
-        notes.append(
-            f"In column {codes.name!r}, read {counted(len(declared), 'cell')} as missing, as the file says."
-        )
+        notes.append(f"In column {codes.name!r}, read {counted(len(declared), 'cell')} as missing, as the file says.")
     return codes.mask(codes.index.isin(declared.index))
 
 
@@ -44,13 +42,8 @@ def with_labels(codes: pd.Series, labels: dict[Any, str], notes: list[str]) -> p
         notes.append(f"Column {codes.name!r} keeps its codes: 0 is {used[0]!r} and 1 is {used[1]!r}.")
         return codes
     uses = Counter(label.casefold() for label in used.values())
-    used = {
-        code: text if uses[text.casefold()] == 1 else f"{text} ({as_text(code)})"
-        for code, text in used.items()
-    }
-    notes.append(
-        f"Column {codes.name!r} was read as categories, named by its value labels, in the order of the codes."
-    )
+    used = {code: text if uses[text.casefold()] == 1 else f"{text} ({as_text(code)})" for code, text in used.items()}
+    notes.append(f"Column {codes.name!r} was read as categories, named by its value labels, in the order of the codes.")
     return codes.map(used).astype(pd.CategoricalDtype(list(used.values())))
 
 
