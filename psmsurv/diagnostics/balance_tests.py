@@ -59,7 +59,10 @@ def assess_balance(adjustment: Adjustment, variables: Sequence[Variable], after:
     parts, root = [], None
     for spread in _spreads(adjustment, variables, after, tested):
         start = len(singly) * gaps
-        singly += [spread.joint_test(slice(j, j + gaps))[2] for j in range(0, len(spread.values), gaps)]
+        if gaps == 1:
+            singly += spread.table(slice(None), [""] * len(spread.values))["p_value"].tolist()
+        else:
+            singly += [spread.joint_test(slice(j, j + gaps))[2] for j in range(0, len(spread.values), gaps)]
         if jointly:
             root = np.empty((len(spread.root), width)) if root is None else root
             root[:, start : start + len(spread.values)] = spread.root
@@ -97,7 +100,8 @@ def _sparse(adjustment: Adjustment, variables: Sequence[Variable]) -> Bools:
     members = [np.flatnonzero(used & (cohort.arm == arm)) for arm in range(len(cohort.arms))]
 
     def few_differ(values: NDArray[Any]) -> bool:
-        return min(np.count_nonzero(values != values.min()), np.count_nonzero(values != values.max())) < _FEW_PATIENTS
+        others = min(np.count_nonzero(values != values.min()), np.count_nonzero(values != values.max()))
+        return bool(others < _FEW_PATIENTS)
 
     # The first rows nearly always settle it.
     return np.array(

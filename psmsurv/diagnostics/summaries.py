@@ -67,7 +67,7 @@ def _summarise(variables: Sequence[Variable], rows: Ints | slice, summariser: Ar
         values = variable.values[rows]
         if variable.levels:
             moments = summariser.category(values, len(variable.levels))
-            variance = moments.weighted_mean * (1 - moments.weighted_mean)
+            variance: Floats = moments.weighted_mean * (1 - moments.weighted_mean)
             target_mean = np.bincount(values, shares, minlength=len(variable.levels))
         else:
             values = np.ascontiguousarray(values, dtype=float)

@@ -35,7 +35,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NUMBERS = ["estimate", "lower", "upper", "coef", "se", "p_value"]
-_COLUMNS = ["label", "contrast", "population", *_NUMBERS, "variance", "effective_size", "largest_smd", "failure"]
+_SIZES = ["effective_size", "smallest_effective_size"]
+_COLUMNS = ["label", "contrast", "population", *_NUMBERS, "variance", *_SIZES, "largest_smd", "failure"]
 _POPULATIONS = {
     "all": "every patient (ATE)",
     "paired treated": "the treated who found a match (ATT)",
@@ -72,7 +73,8 @@ def compare(
     ----------
     data, model, covariates, score, treated, trim, cluster, missing
         As in `match`. Trimming and ``missing="drop"`` apply to every row, the unadjusted one too. A
-        covariate balancing score is fitted once for each target population.
+        covariate balancing score is fitted for everyone, and again for the treated in pairs; matching and
+        overlap weights then use the logistic score.
     time, event, event_value, entry, ties, level
         As in `hazard_ratio`.
     methods : list of str, optional
@@ -94,7 +96,7 @@ def compare(
     >>> model = "hormon ~ age + meno + size + grade + nodes + pgr + er + chemo"
     >>> found = ps.compare(ps.datasets.rotterdam(), model, "dtime", "death", methods=["unadjusted", "ipw"])
     >>> found.table["estimate"].round(1).to_dict()
-    {'unadjusted': 1.5, 'ipw': 0.8}
+    {'unadjusted': 1.5, 'ipw': 0.7}
     """
     _check_options(methods, ties, level, seed, n_jobs)
     frame = as_frame(data)
@@ -168,6 +170,7 @@ def compare_scored(
         row |= {
             "variance": f"bootstrap ({REPLICATES})" if analysis.augment else effect.variance,
             "effective_size": design.effective_size.sum(),
+            "smallest_effective_size": design.effective_size.min(),
             "largest_smd": max(gaps.values(), default=np.nan),
             "failure": "",
         }
@@ -211,17 +214,20 @@ class _Fits:
             return replace(scored, score=None)
         if scored.model is None or not scored.model.kind.startswith("cbps"):
             return scored
-        if estimand not in self.refitted:
+        # CBPS has no form for matching or overlap weights, which a logistic score balances well or exactly.
+        key = estimand if estimand in ("ATE", "ATT") else "logit"
+        if key not in self.refitted:
             # Trimming is not repeated, so that every method keeps the same patients.
-            model = choose_score_model(scored.model.kind, scored.source, estimand)
-            self.refitted[estimand] = replace(scored, model=model, score=model.fit(scored.cohort))
-        return self.refitted[estimand]
+            model = choose_score_model("logit" if key == "logit" else scored.model.kind, scored.source, estimand)
+            self.refitted[key] = replace(scored, model=model, score=model.fit(scored.cohort))
+        return self.refitted[key]
 
     def notes(self) -> list[str]:
-        if len(self.refitted) < 2:
-            return []
-        fitted = ", ".join(self.refitted)
-        return [f"A balancing score depends on the target, so it was fitted for each of {fitted} on the same patients."]
+        texts = {
+            "ATT": "Pairs: A balancing score depends on the target, so it was fitted again for the treated.",
+            "logit": "Matching and overlap weights have no balancing score of their own, and use the logistic one.",
+        }
+        return [text for key, text in texts.items() if key in self.refitted]
 
 
 def _run(
@@ -245,8 +251,8 @@ class Comparison(Printable):
         One row a method, indexed by its name in ``methods=``; with three or more arms, one for each
         ``contrast`` of each method. It has the method's ``label`` and target ``population``; ``estimate``,
         ``lower``, ``upper``, ``coef``, ``se`` and ``p_value`` as in `Effect`; the ``variance`` method; the arms'
-        summed ``effective_size``; the largest standardised difference left, ``largest_smd``; and ``failure``,
-        which is empty unless the row has no estimate.
+        summed ``effective_size`` and their ``smallest_effective_size``; the largest standardised difference left,
+        ``largest_smd``; and ``failure``, which is empty unless the row has no estimate.
     level : float
         The intervals' confidence level.
     notes : list of str
@@ -312,7 +318,7 @@ class Comparison(Printable):
         facts = [
             *self._facts,
             *([("Population", populations)] if populations else []),
-            ("Eff. size", "the arms' effective sample sizes, summed"),
+            ("Eff. size", "the smallest of the arms' effective sample sizes"),
             ("Max diff.", f"the largest standardised difference left in a covariate; aim for under {IMBALANCE}"),
         ]
         return Card(f"Marginal hazard ratio (HR) for {self._treatment}, by method", tables, facts, self.notes)
@@ -329,6 +335,6 @@ def _cells(row: dict[Any, Any]) -> list[str]:
         row["population"],
         f"{estimate} ({lower} to {upper})",
         row["variance"],
-        f"{row['effective_size']:,.0f}",
+        f"{row['smallest_effective_size']:,.0f}",
         gap,
     ]
