@@ -185,3 +185,11 @@ def test_plots():
     assert three.plot(Figure().subplots(), kind="density", arm="20-50").get_xlabel().endswith("size = 20-50")
     with pytest.raises(ps.PsmsurvError, match="kind='density'"):
         three.plot(kind="mirror")
+
+
+def test_a_history_is_balanced_period_by_period():
+    data = ps.simulate(800).assign(patient=np.arange(800) // 2, week=np.arange(800) % 2)
+    design = ps.weight_history(data, "treated ~ x1", id="patient", period="week", score="logit")
+    assert ps.balance(design, terms=["x2"]).table.index.get_level_values("term").tolist() == ["x2", "x2"]
+    with pytest.raises(ps.PsmsurvError, match="Leave out metric="):
+        ps.balance(design, metric="PSD")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,9 @@ from psmsurv.data.variables import Variable
 from psmsurv.designs.base import Adjustment
 from psmsurv.designs.cautions import IMBALANCE
 from psmsurv.designs.design import Design, adjustment_of, design_facts
+from psmsurv.designs.history import HistoryDesign
 from psmsurv.diagnostics.balance_tests import assess_balance
+from psmsurv.diagnostics.history_balance import HistoryBalance, history_balance
 from psmsurv.diagnostics.overlap import density_table, histogram_table
 from psmsurv.diagnostics.summaries import summarise_after, summarise_before
 from psmsurv.diagnostics.table_one import Row, describe_difference, describe_rows, table_one
@@ -29,19 +31,25 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
+@overload
 def balance(
-    design: Design,
+    design: Design, *, terms: str | Sequence[Hashable] | None = ..., metric: str = ..., weighted_variance: bool = ...
+) -> Balance: ...
+@overload
+def balance(design: HistoryDesign, *, terms: str | Sequence[Hashable] | None = ...) -> HistoryBalance: ...
+def balance(
+    design: Design | HistoryDesign,
     *,
     terms: str | Sequence[Hashable] | None = None,
     metric: str = "ASD",
     weighted_variance: bool = False,
-) -> Balance:
+) -> Balance | HistoryBalance:
     """Compare the arms' covariates before and after a design. No outcome is needed.
 
     Parameters
     ----------
-    design : Design
-        From `match`, `pair`, `weight` or `unadjusted`.
+    design : Design or HistoryDesign
+        From `match`, `pair`, `weight`, `unadjusted` or `weight_history`.
     terms : str or list of str, optional
         What to check in place of the design's covariates: a formula's right side, such as
         ``"I(age**2) + age:nodes"``, or a list of columns.
@@ -53,6 +61,7 @@ def balance(
     Returns
     -------
     Balance
+        For a treatment history, the standardised differences in each period instead.
 
     Examples
     --------
@@ -67,7 +76,13 @@ def balance(
     check_choice("metric", metric, ("ASD", "PSD"))
     if not isinstance(weighted_variance, bool | np.bool_):
         raise PsmsurvError(f"weighted_variance={weighted_variance!r} must be True or False.")
-    adjustment, notes = adjustment_of(design), list(design.notes) if isinstance(design, Design) else []
+    if isinstance(design, HistoryDesign):
+        if metric != "ASD" or weighted_variance:
+            raise PsmsurvError(
+                "A treatment history has one kind of difference. Leave out metric= and weighted_variance=."
+            )
+        return history_balance(design, terms)
+    adjustment, notes = adjustment_of(design), list(design.notes)
     source = adjustment.scored.source
     variables = read_balance_terms(source, terms, notes)
     rows = describe_rows(variables)
