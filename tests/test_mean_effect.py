@@ -308,6 +308,7 @@ def awkward():
 
 
 AWKWARD = awkward()
+AWKWARD_DESIGN = ps.weight(AWKWARD, MODEL)
 ZEROS = np.zeros((len(AWKWARD), 2))
 
 
@@ -336,10 +337,12 @@ ZEROS = np.zeros((len(AWKWARD), 2))
         ("poisson", {"augment": True, "family": "binomial"}, "needs an outcome from 0 to 1"),
         ("exposure", {"augment": True, "family": "poisson"}, "needs an outcome of 0 or more"),
         ("gaussian", {"augment": "a + gaussian"}, "covariates only"),
+        ("gaussian", {"augment": ""}, "names no covariate"),
         ("gaussian", {"augment": 1}, "augment= must be True"),
         ("gaussian", {"augment": ["a", "b"]}, "not numbers"),
         ("gaussian", {"augment": "a + site"}, "arm = 1 cannot be estimated: 6 patients .* 'site: west'"),
         ("separated", {"augment": True, "family": "binomial"}, r"arm = 0 cannot be .* 'a' \(separation\)"),
+        ("separated", {"augment": "grade", "family": "binomial"}, r"'grade: low' \(separation\)"),
         ("none_treated", {"augment": True, "family": "binomial"}, "no patients with an outcome above 0"),
         ("all_treated", {"augment": True, "family": "binomial"}, "no patients with an outcome below 1"),
         ("poisson", {"offset": "exposure"}, "needs augment=True"),
@@ -354,10 +357,10 @@ ZEROS = np.zeros((len(AWKWARD), 2))
         ("gaussian", {"augment": pd.DataFrame(ZEROS, index=AWKWARD.index + 1)}, "index of augment="),
     ],
 )
-@pytest.mark.filterwarnings("error::statsmodels.tools.sm_exceptions.ModelWarning")
-def test_refusals(outcome, arguments, message):
+def test_refusals(outcome, arguments, message, recwarn):
     with pytest.raises(ps.PsmsurvError, match=message):
-        ps.mean_effect(ps.weight(AWKWARD, MODEL), outcome, **arguments)
+        ps.mean_effect(AWKWARD_DESIGN, outcome, **arguments)
+    assert not [warning for warning in recwarn if "statsmodels" in warning.filename]
 
 
 @pytest.mark.parametrize(
@@ -387,9 +390,8 @@ def test_refusals_that_depend_on_the_design(design, arguments, message):
     ],
 )
 def test_cautions(outcome, arguments, message):
-    design = ps.weight(AWKWARD, MODEL)
     with pytest.warns(ps.PsmsurvWarning, match=message) as caught:
-        effect = ps.mean_effect(design, outcome, **arguments)
+        effect = ps.mean_effect(AWKWARD_DESIGN, outcome, **arguments)
     assert all(str(warning.message) in effect.notes for warning in caught)
 
 

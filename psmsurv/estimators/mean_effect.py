@@ -136,25 +136,27 @@ def _describe_variance(spread: Spread, fitted: bool) -> Spread:
     """Say how an analytic variance treats the outcome model. The bootstrap just repeats whatever was done."""
     if spread.draws is not None:
         return spread
-    allowed = fitted and spread.method == "asymptotic"
-    how = "allows for fitting the outcome model" if allowed else "takes the outcome predictions as known"
-    return replace(spread, description=f"{spread.description}; it {how}")
+    if fitted and spread.method == "asymptotic":
+        return replace(spread, description=f"{spread.description}; it allows for fitting the outcome model")
+    note = (
+        "The variance takes the outcome predictions as known. That is sound if the design removes the confounding "
+        "by itself; if the result leans on the outcome model, the interval may be too narrow."
+    )
+    return replace(spread, notes=[*spread.notes, note])
 
 
 def _check_variation(means: ArmMeans, observed: Outcome, arms: Arms) -> list[str]:
-    """Cautions about arms in which nearly everyone has one value, as when events are rare."""
+    """Cautions about tiny arms, and arms in which nearly everyone has one value, as when events are rare."""
     notes: list[str] = []
     for arm in range(len(arms)):
         values = means.outcome[(means.arm == arm) & (means.weights > 0)]
         usual = np.partition(values, len(values) // 2)[len(values) // 2]
         others = np.count_nonzero(values != usual)
         if others < _FEW_PATIENTS:
-            notes.append(
-                Caution(
-                    f"Only {others} of {len(values):,} patients with {arms.name(arm)} have a value of "
-                    f"{observed.name!r} other than {usual:g}, too few for the interval to be relied on."
-                )
-            )
+            found = f"{others} of {len(values):,} with {arms.name(arm)} have {observed.name!r} other than {usual:g}"
+            if len(values) <= _FEW_PATIENTS:
+                found = f"{len(values)} with {arms.name(arm)} were analysed"
+            notes.append(Caution(f"Only {found}, too few for the interval to be relied on."))
     return notes
 
 

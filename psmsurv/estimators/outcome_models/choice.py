@@ -53,6 +53,8 @@ def _regression(source: Cohort, outcome: Outcome, augment: Any, family: str, off
         high = 1 if family == "binomial" else np.inf
         outcome.require_within(high, source.index, f"family={family!r}", "Correct those, or use family='gaussian'.")
     covariates = read_outcome_covariates(source, augment, [outcome.name])
+    if covariates.matrix.shape[1] == 1 and offset is None:
+        raise PsmsurvError(f"augment={augment!r} names no covariate that varies. Name some, or leave out augment=.")
     names = source.x_names
     if augment is not True:
         names = read_covariates(source.frame, source.kept, read_terms(source.frame, augment)).names

@@ -1,5 +1,7 @@
 """A linear, logistic or Poisson regression in each arm."""
 
+import threading
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -16,6 +18,7 @@ FAMILIES = {"gaussian": "linear", "binomial": "logistic", "poisson": "Poisson"}
 _FEW_PER_COEFFICIENT = 5
 # At a maximum, one more Newton step moves no linear predictor. Under separation it moves some by about 1.
 _RUNAWAY_STEP = 0.1
+_WARNING_FILTERS = threading.Lock()  # they are shared, and the bootstrap's threads would restore them out of order
 
 
 @dataclass(frozen=True)
@@ -115,6 +118,7 @@ def _maximise(family: str, outcome: Floats, x: Floats, offset: Floats) -> Floats
     from statsmodels.genmod import families
     from statsmodels.genmod.generalized_linear_model import GLM
     from statsmodels.regression.linear_model import OLS
+    from statsmodels.tools.sm_exceptions import PerfectSeparationWarning
 
     if family == "gaussian":
         return OLS(outcome - offset, x, hasconst=True).fit().params
@@ -122,8 +126,8 @@ def _maximise(family: str, outcome: Floats, x: Floats, offset: Floats) -> Floats
         outcome, offset = outcome / outcome.mean(), offset - np.log(outcome.mean())
     distribution = families.Binomial() if family == "binomial" else families.Poisson()
     try:
-        with np.errstate(all="ignore"):
-            # The tolerance stops a separated fit just short of statsmodels' own warning: ours names the terms.
+        with _WARNING_FILTERS, warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore", PerfectSeparationWarning)  # our own check names the terms
             return GLM(outcome, x, distribution, offset=offset, hasconst=True).fit(tol=1e-6, rtol=1e-12).params
     except ValueError:  # its weights overflowed; the caller refuses predictions that are not finite
         return np.full(x.shape[1], np.nan)
