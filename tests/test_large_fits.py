@@ -1,0 +1,61 @@
+"""The logistic and Cox fits against independent ones, at sizes on both sides of their warm starts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from reference import EXPECTED, ROTTERDAM_MODEL, literal
+
+import psmsurv as ps
+
+COVARIATES = ["x1", "x2", "x3"]
+
+
+def test_scores_are_those_of_glm(rotterdam):
+    assert_allclose(ps.weight(rotterdam, ROTTERDAM_MODEL).scores[::300], EXPECTED["scores"], rtol=1e-8)
+
+
+def test_scores_are_those_of_multinom(rotterdam):
+    scores = ps.weight(rotterdam, "size ~ age + meno + grade + nodes").scores
+    assert list(scores) == ["<=20", "20-50", ">50"]
+    assert_allclose(scores[::300], EXPECTED["multinomial_scores"], atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize(("n", "order"), [(200, None), (60_000, None), (60_000, "treated"), (60_000, "x1")])
+def test_scores_are_those_of_statsmodels(n, order):
+    data = ps.simulate(n, overlap="weak")
+    data = data if order is None else data.sort_values(order)
+    expected = literal.logistic(literal.with_intercept(data, COVARIATES), data["treated"].to_numpy())[0]
+    assert_allclose(ps.weight(data, "treated", covariates=COVARIATES).scores, expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("flaw", ["opposite effects", "a level is absent"])
+def test_a_misleading_sample_of_rows_does_not_move_the_fit(flaw):
+    data = ps.simulate(60_000)
+    sampled = data.index % 16 == 0
+    if flaw == "opposite effects":
+        data.loc[sampled, "treated"] = 1 - data["treated"]
+    else:
+        data["x3"] = (data["x3"] > 3) & ~sampled
+    expected = literal.logistic(literal.with_intercept(data, COVARIATES), data["treated"].to_numpy())[0]
+    assert_allclose(ps.weight(data, "treated", covariates=COVARIATES).scores, expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("n", [300, 60_000])
+def test_multinomial_scores_are_those_of_statsmodels(n):
+    data = ps.simulate(n)
+    data["arm"] = data["treated"] + (data["x1"] + data["x4"] > 2.5)
+    expected = sm.MNLogit(data["arm"], literal.with_intercept(data, COVARIATES)).fit(disp=0, tol=1e-13).predict()
+    assert_allclose(ps.weight(data, "arm", covariates=COVARIATES, estimand="ATO").scores, expected, rtol=1e-8)
+
+
+@pytest.mark.parametrize("log_hr", [0.0, -1.0, 3.0])
+def test_cox_fit_on_many_event_times(log_hr):
+    data = ps.simulate(45_000, log_hr=log_hr).sort_values("time", ascending=False)
+    data["time"] = np.arange(len(data), 0, -1)  # ranks, so that no two times are near enough to tie
+    assert data["event"].sum() > 20_000
+    design = ps.weight(data, "treated", covariates=COVARIATES)
+    by_arm = pd.get_dummies(data["treated"]).to_numpy() * design.weights.to_numpy()[:, None]
+    expected = literal.breslow_root(by_arm.cumsum(axis=0), by_arm * data[["event"]].to_numpy())
+    assert ps.hazard_ratio(design, "time", "event").coef == pytest.approx(expected, abs=1e-9)
