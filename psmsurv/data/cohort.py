@@ -127,6 +127,9 @@ def read_cohort(
     arm, arms = read_arms(frame[treatment].iloc[kept], treated)
     read = read_covariates(frame, kept, terms)
     notes += read.notes
+    clusters = None if cluster is None else read_clusters(frame[cluster].iloc[kept], notes)
+    if clusters is not None:
+        notes += _check_clusters_by_arm(clusters, cluster, arm, arms)
     return Cohort(
         frame=frame,
         kept=kept,
@@ -137,7 +140,7 @@ def read_cohort(
         variables=read.variables,
         x=read.matrix,
         x_names=read.names,
-        cluster=None if cluster is None else read_clusters(frame[cluster].iloc[kept], notes),
+        cluster=clusters,
         cluster_name=cluster,
         strata=_read_strata([frame[name].iloc[kept] for name in strata_names]),
         strata_names=strata_names,
@@ -191,6 +194,20 @@ def read_clusters(series: pd.Series, notes: list[str]) -> Ints:
             )
         )
     return codes
+
+
+def _check_clusters_by_arm(clusters: Ints, name: Hashable, arm: Ints, arms: Arms) -> list[str]:
+    """An arm's variance rests on the clusters that it appears in, however many the other arms have."""
+    counts = [np.count_nonzero(np.bincount(clusters[arm == code])) for code in range(len(arms))]
+    fewest, which = min(counts), arms.name(int(np.argmin(counts)))
+    if fewest == 1:
+        raise PsmsurvError(
+            f"Every patient with {which} is in one cluster of {name!r}, so the treatment's effect cannot be told "
+            "from that cluster's. Leave out cluster=, and say so when you report the result."
+        )
+    if fewest >= _FEW_CLUSTERS / 2 or clusters.max() + 1 < _FEW_CLUSTERS:  # the latter has its own caution
+        return []
+    return [Caution(f"The patients with {which} are in only {fewest} clusters, so intervals may be too narrow.")]
 
 
 def _read_strata(columns: list[pd.Series]) -> Ints | None:

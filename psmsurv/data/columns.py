@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Hashable, Iterable, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -105,15 +106,20 @@ def levels(series: pd.Series) -> tuple[Ints, list[str]]:
         codes, distinct = pd.factorize(series)
     except TypeError:
         raise PsmsurvError(f"Column {series.name!r} holds lists or other objects. Use plain values.") from None
-    try:
+    if isinstance(series.dtype, pd.CategoricalDtype) or series.dtype.kind in "biufmM":
         order = np.asarray(distinct.argsort())
-    except (TypeError, NotImplementedError):
-        order = np.argsort([label(value) for value in distinct])
+    else:
+        order = np.array(sorted(range(len(distinct)), key=[_sort_key(value) for value in distinct].__getitem__), int)
     # 1 and "1" print alike, so they are one level.
     merged, names = pd.factorize(np.array([label(value) for value in distinct[order]], dtype=object))
     rank = np.full(len(order) + 1, -1)
     rank[order] = merged
     return rank[codes], list(names)
+
+
+def _sort_key(value: object) -> tuple[float, str, str]:
+    """Numbers by size, then text by the alphabet, so that a capital letter cannot change the reference arm."""
+    return float(value) if isinstance(value, Real) else np.inf, str(value).casefold(), str(value)
 
 
 def _plain(text: str) -> str:

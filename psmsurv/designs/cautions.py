@@ -13,7 +13,8 @@ IMBALANCE = 0.1
 _PLAIN_IMBALANCE = 0.25
 _CHANCE = 2.5  # standard errors
 _RARE_CHANCE = 0.1  # of an arm, relative to its share of the cohort
-_WEAK_SHARE = 0.05
+_WEAK_SHARE = 0.05  # of everyone; one arm, as a target, holds about twice its share of such patients
+_SMALL_SIZE = 50
 _DOMINANT_SHARE = 0.1
 _HUGE_WEIGHT = 1000
 _REMEDY = "Try trimming (trim=0.05 or 'optimal') or overlap weights (psmsurv.weight with estimand='ATO')."
@@ -23,7 +24,12 @@ def check_design(adjustment: Adjustment) -> list[str]:
     """Cautions about weak overlap, dominant weights and imbalance."""
     if adjustment.scored.score is None:
         return []
-    return [*_weak_overlap(adjustment), *_dominant_weights(adjustment), *_imbalance(adjustment)]
+    return [
+        *_weak_overlap(adjustment),
+        *_dominant_weights(adjustment),
+        *_small_size(adjustment),
+        *_imbalance(adjustment),
+    ]
 
 
 def standardised_differences(adjustment: Adjustment) -> dict[str, float]:
@@ -50,7 +56,7 @@ def _weak_overlap(adjustment: Adjustment) -> list[str]:
     by_arm = [chances.sum(axis=0) > 1 - floors[0], *(chances < floors[1:, None])]
     remote = np.logical_or.reduce([unlikely for arm, unlikely in enumerate(by_arm) if arm != focus])
     share = adjustment.target[remote].sum(dtype=float) / adjustment.target.sum(dtype=float)
-    if share <= _WEAK_SHARE:
+    if share <= _WEAK_SHARE * (1 if focus is None else 2):
         return []
     return [
         Caution(
@@ -78,6 +84,19 @@ def _dominant_weights(adjustment: Adjustment) -> list[str]:
     caution = Caution(f"The patient in row {listing(cohort.index[[worst]])}{text}")
     caution.anonymous = f"One patient{text}"
     return [caution]
+
+
+def _small_size(adjustment: Adjustment) -> list[str]:
+    sizes, counted = adjustment.effective_sizes(), adjustment.analysed_sizes()
+    arm = int(sizes.argmin())
+    if sizes[arm] >= min(_SMALL_SIZE, 0.75 * counted[arm]):
+        return []
+    return [
+        Caution(
+            f"Uneven weights leave the {counted[arm]:,} patients with {adjustment.cohort.arms.name(arm)} an effective "
+            f"size of {sizes[arm]:.0f}. Below {_SMALL_SIZE}, the interval may be too narrow. {_REMEDY}"
+        )
+    ]
 
 
 def _imbalance(adjustment: Adjustment) -> list[str]:

@@ -15,6 +15,7 @@ class Matched(Adjustment):
     """A design whose weights come from matches between two arms."""
 
     unmatched: int  # patients who sought a match and found none
+    expected_loss = 0.1  # the share of them that earns a note; more earns a warning
 
     def __init__(self, scored: Scored, method: Method) -> None:
         super().__init__(scored, method)
@@ -53,7 +54,7 @@ class Matched(Adjustment):
             f"{self.unmatched:,} of {seekers:,} patients found no match and left the target, so the population "
             "has changed: the result applies to those who did."
         )
-        many = self.unmatched > seekers / 10
+        many = self.unmatched > seekers * self.expected_loss
         self.notes.append(Caution(f"{text} To keep more, widen caliper= or use weights.") if many else text)
         return " who found a match"
 

@@ -37,6 +37,7 @@ class Pairing(Method):
 
 
 class Paired(Matched):
+    expected_loss = 0.5  # without replacement, controls run out even where overlap is good
     bootstrap_caution = (
         "The ordinary bootstrap matches repeated copies of a patient separately, so it is not known to be "
         "valid for pairs. Report the default variance."

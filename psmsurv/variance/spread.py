@@ -7,6 +7,9 @@ import pandas as pd
 from scipy import special
 
 from psmsurv.arrays import Floats
+from psmsurv.errors import Caution
+
+_FEW_DOF = 3
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,17 @@ class Spread:
 
     def cautions(self, columns: slice) -> list[str]:
         """A caution if these estimates rest on too few patients for their intervals."""
-        return []
+        if (self.se[columns] == 0).any():
+            return [Caution("A standard error is 0, so its interval means nothing. Check that the outcome varies.")]
+        fewest = self.dof[columns].min()
+        if fewest >= _FEW_DOF:
+            return []
+        return [
+            Caution(
+                f"One or two patients or clusters carry most of the variance ({fewest:.1f} degrees of freedom), so the "
+                "interval is wide and rough. Try trimming or overlap weights."
+            )
+        ]
 
     def joint_test(self, columns: slice | list[int]) -> tuple[float, int, float]:
         """Wald's chi-square that all these estimates are zero, its degrees of freedom and its p-value.
