@@ -52,8 +52,8 @@ def fit_exact(x: Floats, arm: Ints, focus: int | None, start: Floats | None = No
     value, odds = loss(coefficients)
     for _ in range(_MAX_STEPS):
         gaps = (sign * (own + odds)) @ x
-        bread = invert(weighted_products(x, odds))
-        with np.errstate(over="ignore", invalid="ignore"):
+        with np.errstate(over="ignore", invalid="ignore"):  # without a solution, the curvature vanishes
+            bread = invert(weighted_products(x, odds))
             step = bread @ gaps
             decrement = gaps @ step
         if not np.isfinite(decrement):
@@ -93,9 +93,8 @@ class Criterion:
         self.tilt, self.tilt_slope = rising + falling, rising - falling  # h is its own second derivative
         self.spread = self.chance / (1 + odds)
         self.residual = arm - self.chance
-        self.information, mixed, tilted = (weighted_products(x, self.spread * self.tilt**power) for power in range(3))
-        self.mixed = mixed
-        self.whiten = whitener(np.block([[self.information, mixed], [mixed, tilted]]))
+        self.information, self.mixed, tilted = (weighted_products(x, self.spread * self.tilt**k) for k in range(3))
+        self.whiten = whitener(np.block([[self.information, self.mixed], [self.mixed, tilted]]))
         self.moments = np.concatenate((self.residual @ x, (self.residual * self.tilt) @ x)) @ self.whiten
         self.value = float(self.moments @ self.moments)
 
@@ -144,7 +143,7 @@ class Criterion:
         scale = np.sqrt(np.maximum((self.spread * self.tilt**2) @ self.x**2, 1e-300))
         directions = np.linalg.eigh(weighted_products(extra / scale, self.spread))[1][:, ::-1]
         extra = (extra / scale) @ directions[:, : self.degrees_of_freedom()]
-        sums = np.column_stack([np.bincount(cluster, self.residual * column) for column in extra.T])
+        sums: Floats = np.column_stack([np.bincount(cluster, self.residual * column) for column in extra.T])
         return float(np.square(sums.sum(axis=0) @ whitener(sums.T @ sums)).sum())
 
 
