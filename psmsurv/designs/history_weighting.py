@@ -1,0 +1,98 @@
+"""Stabilised weights for treatment histories, and their influence values."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from psmsurv.arrays import Floats, Ints
+from psmsurv.data.columns import name_rows
+from psmsurv.data.variables import Variable
+from psmsurv.designs.base import Adjustment, Method, Residuals, Scored
+from psmsurv.errors import PsmsurvError
+from psmsurv.kernels.histories import (
+    PeriodComparison,
+    frequencies,
+    group_means,
+    history_codes,
+    inverse_chances,
+    log_weight_slopes,
+)
+from psmsurv.kernels.moments import is_two_valued
+from psmsurv.scores.history import HistoryScore
+
+_LARGEST_WEIGHT = 1e15  # beyond it, the other patients' weights are lost to rounding
+
+
+@dataclass(frozen=True)
+class HistoryWeighting(Method):
+    name = "history"
+    estimand = "ATE"
+    periods: int
+
+    def apply(self, scored: Scored) -> "HistoryWeighted":
+        return HistoryWeighted(scored, self)
+
+
+class HistoryWeighted(Adjustment):
+    """The cohort has a row for each patient and period, but weights and residuals have one for each patient."""
+
+    population = "all patients"
+
+    def __init__(self, scored: Scored, method: HistoryWeighting) -> None:
+        super().__init__(scored, method)
+        self.periods = method.periods
+        self.description = f"stabilised inverse probability weights over {self.periods} periods"
+        self.treated = self.cohort.arm.reshape(-1, self.periods)
+        self.linear = self.score.linear.reshape(self.treated.shape)
+        self.codes = history_codes(self.treated)
+        self.weights = frequencies(self.codes[:, -1]) * inverse_chances(self.linear, self.treated)[:, -1]
+        self.target = np.ones(len(self.weights))
+        if self.weights.max() > _LARGEST_WEIGHT:
+            rows = name_rows(self.cohort.index, np.repeat(self.weights > _LARGEST_WEIGHT, self.periods))
+            raise PsmsurvError(
+                f"The score gives the treatments in {rows} next to no chance, so the weight is all but infinite. "
+                "Check those patients' covariates."
+            )
+
+    @property
+    def score(self) -> HistoryScore:
+        assert isinstance(self.scored.score, HistoryScore)
+        return self.scored.score
+
+    @property
+    def groups(self) -> Ints | None:
+        cluster = self.cohort.cluster
+        return None if cluster is None or self.cohort.cluster_name is None else cluster[:: self.periods]
+
+    @property
+    def patients(self) -> Ints:
+        """Each patient's place in the source, which differs in a resample."""
+        origin = self.cohort.origin
+        return np.arange(len(self.weights)) if isinstance(origin, slice) else origin[:: self.periods] // self.periods
+
+    def _weight_influence(self, residuals: Residuals) -> Floats:
+        fixed = residuals.weight * self.weights[:, None]
+        slopes = log_weight_slopes(self.cohort.x.reshape(*self.treated.shape, -1), self.linear, self.treated)
+        # The middle term is the patient's share in their history's frequency, which stabilises the weights.
+        return fixed + group_means(fixed, self.codes[:, -1]) + self.score.influence @ (slopes.T @ fixed)
+
+    def accounts_for(self) -> str:
+        return ", accounting for the fitted weights" + " and the clusters" * (self.groups is not None)
+
+    def effective_size(self) -> float:
+        return float(self.weights.sum() ** 2 / (self.weights @ self.weights))
+
+    def comparisons(self, weighted: bool = True) -> list[PeriodComparison]:
+        """Each period's comparison of the treated with the untreated."""
+        weights = self.weights if weighted else self.target
+        return [PeriodComparison(self.treated[:, j], self.codes[:, j], weights) for j in range(self.periods)]
+
+    def differences(self, variables: Sequence[Variable], weighted: bool = True) -> Floats:
+        """Absolute standardised differences, with one row a period and one column a covariate or level."""
+        comparisons, columns = self.comparisons(weighted), []
+        for column in (column for variable in variables for column in variable.columns().values()):
+            values: Floats = column.astype(float)
+            two_valued, by_period = is_two_valued(values), values.reshape(self.treated.shape).T
+            columns.append([c.difference(part, two_valued) for c, part in zip(comparisons, by_period, strict=True)])
+        return np.array(columns).reshape(-1, self.periods).T
