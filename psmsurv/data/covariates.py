@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from psmsurv.arrays import Floats
 from psmsurv.data.columns import column, name_rows
 from psmsurv.data.formula import Terms, evaluate
-from psmsurv.data.variables import Variable, read_variable
+from psmsurv.data.variables import MISSING_LEVEL, Variable, read_variable
 from psmsurv.errors import PsmsurvError, listing
 
 MAX_COLUMNS = 2000
@@ -66,7 +66,9 @@ def read_columns(
                 f"The term {name!r} is not a finite number in {name_rows(frame.index[rows], ~np.isfinite(values))}. "
                 "Change the term: the log of zero, for instance, needs log(x + 1)."
             )
-    for variable in variables if terms.formula is None else [flag for group in read.values() for flag in group[1:]]:
+    # A formula knows nothing of the flags for missing values, and passes over a category with one level.
+    extras = [flag for group in read.values() for flag in group[1:]] + [v for v in variables if len(v.levels) == 1]
+    for variable in variables if terms.formula is None else extras:
         # A category with one level keeps its column, so that it is reported as constant.
         for name, values in variable.columns(first_level=int(len(variable.levels) > 1)).items():
             while name in columns:
@@ -80,7 +82,10 @@ def _for_formula(variable: Variable, source: pd.Series) -> Any:
         return variable.values.astype(float)
     if source.dtype.kind in "biuf" and not source.hasnans:
         return np.asarray(source)  # numbers under C() may also stand in other terms as numbers
-    return pd.Categorical.from_codes(variable.values, pd.Index(variable.levels, dtype=object))
+    # The column's own values, not their labels, so that a term such as I(grade == 3) finds them.
+    examples = source.iloc[np.unique(variable.values, return_index=True)[1]]
+    categories = pd.Index([MISSING_LEVEL if pd.isna(value) else value for value in examples], dtype=object)
+    return pd.Categorical.from_codes(variable.values, categories, ordered=bool(getattr(source.dtype, "ordered", False)))
 
 
 def _refuse_too_many(count: int, variables: Sequence[Variable]) -> None:

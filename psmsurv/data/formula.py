@@ -1,6 +1,7 @@
 """What a formula or a list of columns asks for."""
 
 import ast
+import builtins
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
@@ -105,12 +106,16 @@ def _parse(right: str) -> Any:
 
 def _columns_in(expression: str, available: frozenset[Hashable]) -> list[str]:
     """The columns that a Python term reads. formulaic's own list misses those inside splines."""
+    from formulaic.transforms import TRANSFORMS
+
     quoted = r"`([^`]+)`|\bQ\(['\"](.+?)['\"]\)"
     names = [backticked or in_q for backticked, in_q in re.findall(quoted, expression)]
     nodes = list(ast.walk(ast.parse(re.sub(quoted, "(0)", expression), mode="eval")))
     functions = [node.func for node in nodes if isinstance(node, ast.Call)]
+    # A name that is neither a column nor built in is kept, so that it is refused as a misspelt column.
+    built_in = {*TRANSFORMS, *dir(builtins)} - set(available)
     return names + [
-        node.id for node in nodes if isinstance(node, ast.Name) and node not in functions and node.id in available
+        node.id for node in nodes if isinstance(node, ast.Name) and node not in functions and node.id not in built_in
     ]
 
 

@@ -78,11 +78,14 @@ def _is_category(series: pd.Series, notes: list[str]) -> bool:
     name, count = series.name, int(numeric.sum())
     if not numeric.all():
         stray_share = np.mean(~numeric[codes[codes >= 0]])
-        if count > len(labels) / 2 and (count > _FEW_LEVELS or (count > 2 and stray_share < 0.01)):
+        censored = text.str.match(r"\s*[<>≤≥]").any()  # as laboratories report a detection limit
+        if count > len(labels) / 2 and (count > _FEW_LEVELS or (count > 2 and (censored or stray_share < 0.01))):
             raise PsmsurvError(
                 f"The covariate {name!r} holds numbers stored as text, with {listing(text[~numeric])} among "
                 "them. Replace those with numbers, or make the column a pandas category if it is one."
             )
+        if count > len(labels) / 2:
+            notes.append(f"The covariate {name!r} mixes numbers with text, and is used as a category.")
         return True
     if (parsed != np.round(parsed)).any():
         notes.append(f"The covariate {name!r} holds numbers stored as text, which were read as numbers.")
