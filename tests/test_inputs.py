@@ -1,5 +1,7 @@
 """Data as users have it, given as a formula and as a list of columns."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -242,3 +244,17 @@ def test_a_formula_sees_the_values_of_a_categorical_column(data, term):
         ps.weight(each, f"hormon ~ age + {term}") for each in (data, data.astype({"grade": "category"}))
     )
     assert_allclose(categorical.scores, plain.scores, rtol=1e-8)
+
+
+def test_an_outcome_recoded_after_the_design_gives_a_warning():
+    data = ps.simulate(300)
+    design = ps.unadjusted(data, "treated")
+    before = ps.rmst(design, "time", "event", horizon=1)
+    assert not any("has changed" in note for note in before.notes)
+    data["time"] = data["time"] * 12
+    data["months"] = data["time"]
+    with pytest.warns(ps.PsmsurvWarning, match="'time' has changed since the design"):
+        assert ps.rmst(design, "time", "event", horizon=1).estimate == before.estimate
+    with pytest.raises(ps.PsmsurvError, match="'months' was added after the design"):
+        ps.rmst(design, "months", "event", horizon=1)
+    assert ps.rmst(pickle.loads(pickle.dumps(design)), "time", "event", horizon=1).estimate == before.estimate

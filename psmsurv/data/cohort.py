@@ -12,6 +12,7 @@ from psmsurv.data.arms import Arms, read_arms
 from psmsurv.data.columns import as_frame, column, levels, name_rows
 from psmsurv.data.covariates import read_covariates, redundant_columns
 from psmsurv.data.formula import Terms, read_model
+from psmsurv.data.snapshot import Original
 from psmsurv.data.variables import Variable
 from psmsurv.errors import Caution, PsmsurvError, check_choice
 
@@ -28,6 +29,7 @@ class Cohort:
     """
 
     frame: pd.DataFrame  # the caller's data, whole
+    original: Original
     kept: Ints | slice  # the source's rows in the frame
     origin: Ints | slice
     arm: Ints
@@ -68,6 +70,10 @@ class Cohort:
     def standardised(self) -> Floats:
         """The model's columns with unit variance, without the intercept."""
         return self.x[:, 1:] / self.x[:, 1:].std(axis=0)
+
+    def later_edits(self, *names: Hashable) -> list[str]:
+        """Cautions about outcome columns that the caller has changed since this cohort was read."""
+        return [note for name in names for note in self.original.check(self.frame, name)]
 
     def complete_column(self, name: Hashable, role: str) -> pd.Series:
         """A column's values in this cohort, none of them missing."""
@@ -132,6 +138,7 @@ def read_cohort(
         notes += _check_clusters_by_arm(clusters, cluster, arm, arms)
     return Cohort(
         frame=frame,
+        original=Original(data),
         kept=kept,
         origin=ALL_ROWS,
         arm=arm,

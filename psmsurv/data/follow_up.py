@@ -63,10 +63,11 @@ def read_follow_up(
     competing: Any = None,
 ) -> FollowUp:
     """Check the outcome columns of a cohort's rows."""
+    notes = cohort.later_edits(time, event, entry)
     time_column = cohort.complete_column(time, "time")
     exits = _times(time_column, "time")
     in_days = _is_duration(time_column)
-    notes = [f"{time!r} is a length of time, counted in days."] if in_days else []
+    notes += [f"{time!r} is a length of time, counted in days."] if in_days else []
     entries = None
     if entry is not None:
         entry_column = cohort.complete_column(entry, "entry")

@@ -36,10 +36,10 @@ class Outcome:
 
 def read_outcome(cohort: Cohort, name: Hashable) -> Outcome:
     """Check the outcome column of a cohort's rows."""
+    notes = cohort.later_edits(name)
     series = cohort.complete_column(name, "outcome")
     if str(name) == cohort.arms.column:
         raise PsmsurvError(f"The outcome {name!r} is the treatment. Name the column that holds the outcome.")
-    notes: list[str] = []
     values, description = _read_values(series, notes)
     if values.min() == values.max():
         raise PsmsurvError(
