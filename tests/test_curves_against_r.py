@@ -83,7 +83,7 @@ def test_medians(name):
 
 @pytest.mark.parametrize("name", ["rotterdam-none", "rotterdam-ATE"])
 def test_limits_of_medians_are_near_those_from_the_band(name):
-    # Woodruff's limits use the error at the median, and R's the error at each limit. With the ATE the
+    # Our limits use the error at the median, and R's the error at each limit. With the ATE the
     # treated arm's median is not reached, but its lower limit is.
     medians = run(ps.survival_curves, name).medians
     assert_allclose(medians[["lower", "upper"]], from_r(name, "median_limits"), rtol=0.05)

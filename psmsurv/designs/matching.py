@@ -87,6 +87,9 @@ class _OnScore(_WithReplacement):
     def _match(self, seeking: Bools) -> tuple[Bools, Floats]:
         self.sorted = SortedScores.build(self.score.linear[0], self.cohort.arm, self.cohort.strata)
         low, high, giving = self._ranges(seeking)
+        short = np.count_nonzero(giving & (high - low < self.method.m)) if self.method.m > 1 else 0
+        if short:
+            self.notes.append(f"{short:,} patients found fewer than {self.method.m} matches, and used those they had.")
         found, received = np.ones_like(seeking), np.empty(len(seeking))
         found[self.sorted.order[~giving]] = False
         received[self.sorted.order] = shares_received(low, high, giving)

@@ -1,7 +1,7 @@
 """Adjusted survival and cumulative incidence curves, as users see them."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,8 +11,6 @@ from psmsurv.plots.curves import curve_plot
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_ROWS_SHOWN = 5
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -90,9 +88,7 @@ class Curves(Printable):
         return counts.loc[list(self._captions)].rename(index=self._captions)
 
     def _card(self) -> Card:
-        times: Any = self.table["time"].unique()
-        if "lower" in self._steps:
-            times = times[len(times) // _ROWS_SHOWN - 1 :: len(times) // _ROWS_SHOWN]
+        times = (self._ticks if "lower" in self._steps else self.table)["time"]
         shown = self.table[self.table["time"].isin(times)].dropna(subset="estimate")
         shown.index = [
             f"{self._captions[arm]} at {time:g}" for arm, time in zip(shown["arm"], shown["time"], strict=True)

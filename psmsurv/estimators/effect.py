@@ -174,9 +174,7 @@ class Effect(Printable):
                 )
         if self.number_needed_to_treat is not None:
             for contrast, *values in self.number_needed_to_treat.itertuples():
-                estimate, lower, upper = (
-                    f"{number(abs(value))} to {'benefit' if value > 0 else 'harm'}" for value in values
-                )
+                estimate, lower, upper = (_needed(value) for value in values)
                 through = ", through infinity," if values[1] * values[2] < 0 else ","
                 facts.append(
                     (
@@ -185,6 +183,10 @@ class Effect(Printable):
                     )
                 )
         return Card(self._title, tables, facts, self.notes)
+
+
+def _needed(value: float) -> str:
+    return "infinite" if math.isinf(value) else f"{number(abs(value))} to {'benefit' if value > 0 else 'harm'}"
 
 
 class _SeveralContrastsError(PsmsurvError, AttributeError):

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from psmsurv.arrays import Floats
 from psmsurv.cards import p_text
@@ -16,6 +15,7 @@ from psmsurv.designs.design import Design, adjustment_of
 from psmsurv.errors import PsmsurvError, check_choice, warn
 from psmsurv.estimators.augmentation import OutcomeCovariates, read_outcome_covariates
 from psmsurv.estimators.contrasts import pairwise
+from psmsurv.estimators.e_values import e_values, is_rare
 from psmsurv.estimators.effect import Effect, tests_table
 from psmsurv.estimators.survival_data import SurvivalData
 from psmsurv.kernels.augmented_sums import augmented_sums
@@ -24,8 +24,6 @@ from psmsurv.kernels.risk_sets import RiskSums
 from psmsurv.variance.assess import Inference
 from psmsurv.variance.options import Variance
 from psmsurv.variance.statistic import Statistic
-
-_RARE_EVENT = 0.15
 
 
 def hazard_ratio(
@@ -87,6 +85,8 @@ def hazard_ratio(
     working = None if augment is None or augment is False else read_outcome_covariates(source, augment, (time, event))
     if working is not None and entry is not None:
         raise PsmsurvError("augment= assumes that everyone is followed from time 0. Leave out augment= or entry=.")
+    if working is not None and adjustment.scored.score is None:
+        raise PsmsurvError("augment= adds to a score's weights, and this design has none. Use psmsurv.weight.")
     data = SurvivalData.build(adjustment, follow_up)
     notes = [*follow_up.notes, *(working.notes if working else ()), *data.check_events()]
     model = CoxModel(follow_up, ties == "efron" and working is None, working)
@@ -101,7 +101,8 @@ def hazard_ratio(
             f"The hazards do not look proportional (p: {p_text(p_value)}), so the hazard ratio is an average that "
             "depends on the length of follow-up. Report psmsurv.rmst or the survival curves beside it."
         )
-    facts = data.facts(spread)
+    facts, rare = data.facts(spread), is_rare(data.sums)
+    facts.append(("E-value basis", "a rare event (risk under 15%)" if rare else "a common event (risk of 15% or more)"))
     augmented = "" if working is None else f", augmented by a working Cox model on {working.description}"
     facts.insert(1, ("Model", f"Cox, {'Efron' if model.efron else 'Breslow'} ties{augmented}"))
     notes += [*spread.notes, *spread.cautions(slice(len(labels)))]
@@ -113,7 +114,7 @@ def hazard_ratio(
         variance=spread.method,
         notes=[*design.notes, *notes],
         tests=tests_table(tests),
-        e_values=_e_values(table, np.vdot(adjustment.weights, data.follow_up.event) / adjustment.weights.sum()),
+        e_values=e_values(table, rare),
         _title=f"Marginal hazard ratio for {arms.column}",
         _facts=facts,
     )
@@ -131,8 +132,7 @@ class CoxModel:
         return self.statistic(SurvivalData.build(resampled, self.follow_up)).values
 
     def statistic(self, data: SurvivalData) -> Statistic:
-        cohort = data.adjustment.cohort
-        sums = data.sets.sums(cohort.arm, len(cohort.arms), data.adjustment.weights)
+        cohort, sums = data.adjustment.cohort, data.sums
         _refuse_unbounded(sums, cohort.arms)
         if self.working is not None:
             x, follow_up = self.working.matrix[cohort.origin], data.follow_up
@@ -181,13 +181,3 @@ def _refuse_unbounded(sums: RiskSums, arms: Arms) -> None:
             f"The hazard ratio has no finite estimate: nobody with {names} had an event while a patient of "
             "another arm was at risk. Compare the arms with psmsurv.survival_curves or psmsurv.rmst instead."
         )
-
-
-def _e_values(table: pd.DataFrame, event_share: float) -> pd.DataFrame:
-    """VanderWeele and Ding's E-values, with their conversion to a risk ratio unless the event is rare."""
-    estimate, lower, upper = (table[name].to_numpy() for name in ("estimate", "lower", "upper"))
-    ratios = np.column_stack((estimate, np.clip(1.0, lower, upper)))
-    ratios = np.maximum(ratios, 1 / ratios)
-    if event_share >= _RARE_EVENT:
-        ratios = (1 - 0.5 ** np.sqrt(ratios)) / (1 - 0.5 ** np.sqrt(1 / ratios))
-    return pd.DataFrame(ratios + np.sqrt(ratios * (ratios - 1)), index=table.index, columns=["estimate", "limit"])

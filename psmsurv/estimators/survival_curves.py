@@ -15,14 +15,16 @@ from psmsurv.errors import PsmsurvError, warn
 from psmsurv.estimators.contrasts import incidence_limits
 from psmsurv.estimators.curves import Curves
 from psmsurv.estimators.effect import tests_table
+from psmsurv.estimators.medians import median_table, median_times
 from psmsurv.estimators.survival_data import SurvivalData
 from psmsurv.kernels.cox import cox_residuals, cox_terms
-from psmsurv.kernels.risk_sets import TIME_TIE, RiskSets, RiskSums
+from psmsurv.kernels.risk_sets import RiskSets, RiskSums
 from psmsurv.variance.assess import Inference
 from psmsurv.variance.options import Variance
 from psmsurv.variance.statistic import Statistic
 
-_GRID_TIMES = 50
+_GRID_STEPS = 60
+_TICK_STEPS = 7
 
 
 def survival_curves(
@@ -45,7 +47,7 @@ def survival_curves(
     design, time, event, event_value, entry, variance, level, interval
         As in `hazard_ratio`.
     times : float or list of float, optional
-        Where to give estimates with log-log intervals. By default, 50 evenly spaced times.
+        Where to give estimates with log-log intervals. By default, a grid of about 50 round times.
     competing : optional
         The value of `event`, or a list of values, for events that rule out the one of interest. The curves
         are then Aalen-Johansen cumulative incidences.
@@ -67,19 +69,26 @@ def survival_curves(
     data = SurvivalData.build(adjustment, follow_up)
     notes = [*follow_up.notes, *data.check_events(), *data.check_late_entry(np.inf)]
     start = 0.0 if data.follow_up.entry is None else float(data.follow_up.entry[adjustment.weights > 0].min())
-    grid = np.linspace(start, data.ends.max(), _GRID_TIMES + 1)[1:] if times is None else _read_times(times, follow_up)
+    ticks = _round_times(start, data.ends.max(), _TICK_STEPS)
+    grid = np.union1d(ticks, _round_times(start, data.ends.max(), _GRID_STEPS))
+    grid = grid[grid >= min(data.sets.times[0], grid[-1])] if times is None else _read_times(times, follow_up)
     if times is not None and grid[-1] > data.ends.min():
         name = arms.name(int(data.ends.argmin()))
         notes.append(f"Follow-up with {name} ends at {data.ends.min():g}, and there is no estimate for it after that.")
+    elif times is not None:
+        notes += data.check_followed(grid[-1], "times")
 
-    halfway = np.array([_crossing(data, arm, 0.5) for arm in range(len(arms))])
+    halfway = median_times(data)
     points = _Points(
         follow_up,
-        times=np.concatenate((np.nan_to_num(halfway), np.tile(grid, len(arms)))),
+        # A curve that stops short of one half still has a lower limit for its median, from its last value.
+        times=np.concatenate((np.fmin(halfway, data.ends), np.tile(grid, len(arms)))),
         arms=np.concatenate((np.arange(len(arms)), np.repeat(np.arange(len(arms)), len(grid)))),
     )
     spread = inference.assess(adjustment, points.statistic(data))
     notes += spread.notes
+    if follow_up.competing is not None:
+        notes.append("The log-rank test compares cause-specific hazards, not incidences: it is not Gray's test.")
     warn(notes)
 
     on_grid = slice(2 * len(arms) - 1, None)
@@ -97,7 +106,7 @@ def survival_curves(
     measure = "Cumulative incidence" if rising else "Survival"
     return Curves(
         table=table if rising else _complement(table),
-        medians=_medians(data, halfway, half_widths[len(arms) - 1 : on_grid.start]),
+        medians=median_table(data, halfway, half_widths[len(arms) - 1 : on_grid.start]),
         tests=tests_table({"log-rank test": spread.joint_test(slice(len(arms) - 1))}),
         measure=measure,
         level=level,
@@ -108,7 +117,7 @@ def survival_curves(
         _time_label=follow_up.time_name + " (days)" * follow_up.in_days,
         _captions=arms.captions(),
         _steps=steps if rising else _complement(steps),
-        _ticks=_at_risk(data, _round_times(start, data.ends.max())),
+        _ticks=_at_risk(data, ticks),
     )
 
 
@@ -155,25 +164,6 @@ def _read_times(times: Any, follow_up: FollowUp) -> Floats:
     if not len(grid):
         raise PsmsurvError("times= is empty. Give at least one time, or leave it out.")
     return grid
-
-
-def _crossing(data: SurvivalData, arm: int, incidence: float) -> float:
-    """When an arm's incidence reaches a value, or NaN. As in R, a stretch exactly at it gives its middle."""
-    curve, times = data.curves.incidence[1:, arm], np.append(data.sets.times, data.ends[arm])
-    reached, passed = np.searchsorted(curve, [incidence - TIME_TIE, incidence + TIME_TIE])
-    return np.nan if reached == len(curve) else float(times[reached] + times[passed]) / 2
-
-
-def _medians(data: SurvivalData, halfway: Floats, half_widths: Floats) -> pd.DataFrame:
-    """Woodruff's intervals: the times at which the curve crosses the limits for a value of one half."""
-    limits = np.column_stack(incidence_limits(np.full(len(halfway), 0.5), half_widths))
-    times = np.array([[_crossing(data, arm, limit) for limit in pair] for arm, pair in enumerate(limits)])
-    times[np.isnan(halfway) | (half_widths == 0)] = np.nan
-    arms = data.adjustment.cohort.arms
-    return pd.DataFrame(
-        {"estimate": halfway, "lower": times[:, 0], "upper": times[:, 1]},
-        pd.Index(arms.labels, name=arms.column),
-    )
 
 
 def _at_risk(data: SurvivalData, times: Floats) -> pd.DataFrame:
@@ -228,9 +218,9 @@ def _complement(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**{name: 1 - table[partner] for name, partner in partners.items() if name in table})
 
 
-def _round_times(start: float, end: float) -> Floats:
-    """At most seven round times for the at-risk table."""
-    rough = (end - start) / 6 or 1.0
+def _round_times(start: float, end: float, steps: int) -> Floats:
+    """Evenly spaced round times that cut the range into at most so many steps."""
+    rough = (end - start) / steps or 1.0
     power = 10 ** np.floor(np.log10(rough))
     step = next(power * factor for factor in (1, 2, 2.5, 5, 10) if power * factor >= rough)
     return (np.arange(np.ceil(start / step), np.floor(end / step + 1e-9) + 1) * step).round(12)

@@ -11,7 +11,7 @@ from psmsurv.designs.base import Adjustment
 from psmsurv.errors import Caution, PsmsurvError
 from psmsurv.estimators.effect import result_facts
 from psmsurv.kernels.incidence import Incidence
-from psmsurv.kernels.risk_sets import RiskSets
+from psmsurv.kernels.risk_sets import RiskSets, RiskSums
 from psmsurv.variance.spread import Spread
 
 _FEW_EVENTS = 10
@@ -40,12 +40,17 @@ class SurvivalData:
         return cls(adjustment, follow_up, sets)
 
     @cached_property
+    def sums(self) -> RiskSums:
+        cohort = self.adjustment.cohort
+        return self.sets.sums(cohort.arm, len(cohort.arms), self.adjustment.weights)
+
+    @cached_property
     def curves(self) -> Incidence:
         cohort, cause = (
             self.adjustment.cohort,
             None if self.follow_up.competing is None else self.follow_up.event,
         )
-        return Incidence.build(self.sets, cohort.arm, len(cohort.arms), self.adjustment.weights, cause)
+        return Incidence.build(self.sets, self.sums, cohort.arm, self.adjustment.weights, cause)
 
     @cached_property
     def ends(self) -> Floats:
@@ -55,23 +60,26 @@ class SurvivalData:
 
     def check_horizon(self, value: float, argument: str) -> list[str]:
         """Refuse a time past an arm's follow-up, and return cautions about thin risk sets up to it."""
-        cohort, weights = self.adjustment.cohort, self.adjustment.weights
+        cohort = self.adjustment.cohort
         if value > self.ends.min():
             raise PsmsurvError(
                 f"{argument}={value:g} is past the last follow-up with {cohort.arms.name(int(self.ends.argmin()))}. "
                 f"The largest allowed is {float(self.ends.min())!r}."
             )
-        notes = self.check_late_entry(value)
-        followed = (self.follow_up.time >= value) & (weights > 0)
+        return [*self.check_late_entry(value), *self.check_followed(value, argument)]
+
+    def check_followed(self, value: float, argument: str) -> list[str]:
+        """A caution if few patients of some arm were followed as far as a time."""
+        cohort, followed = self.adjustment.cohort, (self.follow_up.time >= value) & (self.adjustment.weights > 0)
         counts = np.bincount(cohort.arm[followed], minlength=len(cohort.arms))
-        if counts.min() < _FEW_AT_RISK:
-            notes.append(
-                Caution(
-                    f"Only {counts.min()} with {cohort.arms.name(int(counts.argmin()))} were followed as far as "
-                    f"{value:g}, too few for the interval to be relied on. Choose an earlier {argument}=."
-                )
+        if counts.min() >= _FEW_AT_RISK:
+            return []
+        return [
+            Caution(
+                f"Only {counts.min()} with {cohort.arms.name(int(counts.argmin()))} were followed as far as "
+                f"{value:g}, too few for the interval to be relied on. Choose an earlier value for {argument}=."
             )
-        return notes
+        ]
 
     def check_late_entry(self, until: float) -> list[str]:
         """Notes on where curves with delayed entry start, and on early events with almost nobody at risk."""

@@ -33,10 +33,9 @@ class Incidence:
     incidence: Floats
 
     @classmethod
-    def build(cls, sets: RiskSets, arm: Ints, arms: int, weights: Floats, cause: Bools | None) -> "Incidence":
+    def build(cls, sets: RiskSets, sums: RiskSums, arm: Ints, weights: Floats, cause: Bools | None) -> "Incidence":
         """`cause` is None when there are no competing events."""
-        sums = sets.sums(arm, arms, weights)
-        hazard = _ratio(sums.events, sums.at_risk)
+        arms, hazard = sums.events.shape[1], _ratio(sums.events, sums.at_risk)
         hazard[hazard > 1 - 1e-12] = 1.0  # the two sums round differently when everyone left has the event
         survival = np.concatenate((np.ones((1, arms)), np.cumprod(1 - hazard, axis=0)))
         if cause is None:

@@ -77,6 +77,8 @@ class Inference:
         dof = np.full(len(squares), np.inf)
         if self.interval == "t" and not robust:
             np.divide(2 * squares**2, fourths, out=dof, where=fourths > 0)
+            if groups is not None:  # the formula can pass this with a handful of clusters
+                dof = np.minimum(dof, len(values) - 1)
         method = "robust" if robust else "asymptotic"
         description = method + (", taking the weights as fixed" if robust else adjustment.accounts_for())
         return Spread(statistic.values, np.sqrt(squares), dof, self.level, method, description, values)

@@ -1,0 +1,27 @@
+"""E-values for hazard ratios (VanderWeele and Ding 2017)."""
+
+import numpy as np
+import pandas as pd
+
+from psmsurv.kernels.risk_sets import RiskSums
+
+_RARE_RISK = 0.15
+
+
+def is_rare(sums: RiskSums) -> bool:
+    """Whether the pooled risk stays under 15%. The share with an event would mistake censoring for rarity."""
+    every_arm = np.ones(sums.events.shape[1])
+    at_risk, events = sums.at_risk @ every_arm, sums.events @ every_arm
+    # The last few patients are left out, or one late death would make any event common.
+    hazard = np.divide(events, at_risk, out=np.zeros(len(events)), where=at_risk > at_risk.max() / 20).sum()
+    return bool(-np.expm1(-hazard) < _RARE_RISK)
+
+
+def e_values(table: pd.DataFrame, rare: bool) -> pd.DataFrame:
+    """The E-values of each estimate and its nearer limit. Only for a rare event is a hazard ratio a risk ratio."""
+    estimate, lower, upper = table.to_numpy().T[:3]
+    ratios = np.column_stack((estimate, np.clip(1.0, lower, upper)))
+    ratios = np.maximum(ratios, 1 / ratios)
+    if not rare:
+        ratios = (1 - 0.5 ** np.sqrt(ratios)) / (1 - 0.5 ** np.sqrt(1 / ratios))
+    return pd.DataFrame(ratios + np.sqrt(ratios * (ratios - 1)), index=table.index, columns=["estimate", "limit"])
