@@ -1,0 +1,122 @@
+"""What is timed. Each job takes the cohort, does any set-up, and returns the call to time."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+import psmsurv as ps
+
+Call = Callable[[], object]
+OUTCOME = ("time", "event")
+FIFTY_TIMES = np.linspace(0.07, 3.5, 50)
+
+
+def cohort(rows: int, columns: int, binary: bool = False) -> pd.DataFrame:
+    """A confounded cohort with 40% treated, 70% events and untied times."""
+    rng = np.random.default_rng(1)
+    x = (rng.random((columns, rows)) < 0.5) * 2.0 - 1 if binary else rng.standard_normal((columns, rows))
+    severity = x.sum(axis=0) / np.sqrt(columns)
+    treated = rng.random(rows) < 1 / (1 + np.exp(0.5 - severity))
+    survival = rng.exponential(size=rows) / np.exp(0.5 * severity - 0.3 * treated)
+    censoring = rng.uniform(0, 4, rows)
+    frame = pd.DataFrame(x.T, columns=[f"x{j}" for j in range(1, columns + 1)], copy=False)
+    frame["treated"] = treated.astype(int)
+    frame["time"], frame["event"] = np.minimum(survival, censoring), (survival <= censoring).astype(int)
+    return frame
+
+
+def _covariates(frame: pd.DataFrame) -> list[str]:
+    return [name for name in frame.columns if name.startswith("x")]
+
+
+def _formula(frame: pd.DataFrame) -> str:
+    return "treated ~ " + " + ".join(_covariates(frame))
+
+
+def _main_job(design: str, frame: pd.DataFrame) -> Call:
+    return lambda: ps.hazard_ratio(getattr(ps, design)(frame, _formula(frame)), *OUTCOME).coef
+
+
+def _python_stack(frame: pd.DataFrame) -> Call:
+    def run() -> float:
+        from lifelines import CoxPHFitter
+        from sklearn.neighbors import NearestNeighbors
+
+        score, arm = _statsmodels_logit(frame)().predict()[:, None], frame["treated"].to_numpy()
+        weights = np.ones(len(frame))
+        for a in (0, 1):
+            pool = np.flatnonzero(arm != a)
+            found = NearestNeighbors(n_neighbors=1).fit(score[pool]).kneighbors(score[arm == a], return_distance=False)
+            weights += np.bincount(pool[found[:, 0]], minlength=len(frame))
+        matched = frame[["treated", *OUTCOME]].assign(weight=weights)
+        return CoxPHFitter().fit(matched, *OUTCOME, weights_col="weight", robust=True).params_.iloc[0]
+
+    return run
+
+
+def _statsmodels_logit(frame: pd.DataFrame) -> Callable:
+    import statsmodels.api as sm
+
+    x, treated = sm.add_constant(frame[_covariates(frame)].to_numpy()), frame["treated"].to_numpy()
+    return lambda: sm.Logit(treated, x).fit(disp=False)
+
+
+def _floor(frame: pd.DataFrame) -> Call:
+    x, time = np.ascontiguousarray(frame[_covariates(frame)]), frame["time"].to_numpy()
+    score = x.sum(axis=1)
+    return lambda: (x.T @ x, score.argsort(), time.argsort())
+
+
+def _after_matching(estimator: str, frame: pd.DataFrame, **options: object) -> Call:
+    """An estimator alone, on a design that has already served one."""
+    design = ps.match(frame, _formula(frame))
+    ps.hazard_ratio(design, *OUTCOME)
+    return lambda: getattr(ps, estimator)(design, *OUTCOME, **options)
+
+
+def _curves_job(frame: pd.DataFrame) -> Call:
+    return lambda: ps.survival_curves(ps.match(frame, _formula(frame)), *OUTCOME, times=FIFTY_TIMES)
+
+
+def _aipw_estimate(frame: pd.DataFrame) -> Call:
+    """The design and one estimate, without the bootstrap that the public function adds."""
+    from psmsurv.data.follow_up import read_follow_up
+    from psmsurv.designs.design import adjustment_of
+    from psmsurv.estimators.augmentation import read_outcome_covariates
+    from psmsurv.estimators.hazard_ratio import CoxModel
+
+    def run() -> float:
+        adjustment = adjustment_of(ps.weight(frame, _formula(frame)))
+        working = read_outcome_covariates(adjustment.cohort, True, OUTCOME)
+        return CoxModel(read_follow_up(adjustment.cohort, *OUTCOME), False, working)(adjustment)[0]
+
+    return run
+
+
+def _double_resampling(n_jobs: int, frame: pd.DataFrame) -> Call:
+    return _after_matching("hazard_ratio", frame, variance=ps.DoubleResampling(1000, n_jobs=n_jobs))
+
+
+def _cbps(score: str, frame: pd.DataFrame) -> Call:
+    return lambda: ps.weight(frame, _formula(frame), score=score)
+
+
+JOBS: dict[str, Callable[[pd.DataFrame], Call]] = {
+    "psmsurv": partial(_main_job, "match"),
+    "statsmodels + scikit-learn + lifelines": _python_stack,
+    "floor": _floor,
+    "tied scores": partial(_main_job, "match"),
+    "IPW": partial(_main_job, "weight"),
+    "pairs": partial(_main_job, "pair"),
+    "AIPW estimate": _aipw_estimate,
+    "matching and curves": _curves_job,
+    "hazard ratio alone": partial(_after_matching, "hazard_ratio"),
+    "curves alone": partial(_after_matching, "survival_curves", times=FIFTY_TIMES),
+    "statsmodels Logit": _statsmodels_logit,
+    "exact CBPS": partial(_cbps, "cbps"),
+    "over-identified CBPS": partial(_cbps, "cbps-over"),
+    "double resampling, one core": partial(_double_resampling, 1),
+    "double resampling, two cores": partial(_double_resampling, 2),
+}
