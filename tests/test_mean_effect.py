@@ -66,9 +66,11 @@ def stacked(df, estimand, family=None, offset=0.0, given=None):
         steps = 1e-6 * np.eye(len(at))
         return np.column_stack([(equations(at + step) - equations(at - step)).sum(axis=0) / 2e-6 for step in steps])
 
-    parameters = np.zeros(cuts[-1] + arms)
+    parameters, step = np.zeros(cuts[-1] + arms), np.ones(1)
     for _ in range(60):
-        step = np.linalg.solve(jacobian(parameters), equations(parameters).sum(axis=0))
+        if np.abs(step).max() > 0.1:  # near the root, the last derivatives serve
+            slopes = jacobian(parameters)
+        step = np.linalg.solve(slopes, equations(parameters).sum(axis=0))
         parameters -= step / max(1, np.abs(step[: cuts[1]]).max())
         if np.abs(step).max() < 1e-11:
             break
@@ -91,6 +93,7 @@ def away_from_the_corner(df):
 
 TWO, THREE = away_from_the_corner(cohort()), cohort(3)
 LETTERS = THREE.assign(arm=np.array(["A", "B", "C"])[THREE["arm"]])
+LETTERS_DESIGN = ps.weight(LETTERS, MODEL)
 
 
 @pytest.mark.parametrize("family", [None, *INVERSE_LINKS])
@@ -251,7 +254,7 @@ def test_bootstrap_agrees_with_the_sandwich():
     ],
 )
 def test_contrasts(contrast, rows):
-    effect = ps.mean_effect(ps.weight(LETTERS, MODEL), "gaussian", contrast=contrast)
+    effect = ps.mean_effect(LETTERS_DESIGN, "gaussian", contrast=contrast)
     assert list(effect.table.index) == list(rows)
     np.testing.assert_allclose(effect.table["estimate"], np.array(list(rows.values())) @ effect.arms["estimate"])
     assert list(effect.tests["df"]) == [2] * (len(rows) > 1)
