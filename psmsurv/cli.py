@@ -1,0 +1,276 @@
+"""The ``psmsurv`` command: its arguments, its output and its exit status.
+
+Nothing heavy is imported until the arguments have passed, so that --help is quick.
+"""
+
+import argparse
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import NoReturn, TextIO
+
+from psmsurv import __version__
+from psmsurv.errors import PsmsurvError, PsmsurvWarning
+
+_REFUSED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
+_ADJUSTED = ("match", "pair", "weight")
+_METHODS_OF_FLAG = {
+    "covariates": _ADJUSTED,
+    "categorical": _ADJUSTED,
+    "score": _ADJUSTED,
+    "trim": _ADJUSTED,
+    "compare": _ADJUSTED,
+    "estimand": ("match", "weight"),
+    "caliper": ("match", "pair"),
+    "exact": ("match", "pair"),
+    "m": ("match",),
+    "on": ("match",),
+    "ratio": ("pair",),
+    "augment": ("weight",),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and give its exit status. `argv` defaults to the process's own arguments."""
+    try:
+        status = _run(argv)
+        if sys.stdout is not None:
+            sys.stdout.flush()  # so that a closed pipe shows here, and not as Python exits
+        return status
+    except _UsageError as error:
+        return _fail(str(error), _MISUSED)
+    except PsmsurvError as error:
+        return _fail(str(error))
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", _INTERRUPTED)
+    except BrokenPipeError:
+        _discard_output()
+        return _PIPE_CLOSED
+    except MemoryError:
+        return _fail("The computer ran out of memory. Export only the columns that the analysis needs.")
+    except OSError as error:
+        _discard_output()
+        return _fail(f"A file or the output could not be used: {error}.")
+    except Exception as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return _fail(
+            f"Unexpected {type(error).__name__} at {os.path.basename(place.filename)}:{place.lineno} ({error}). "
+            f"This is a fault in psmsurv {__version__}: please report it, with the command that you ran."
+        )
+
+
+def _run(argv: Sequence[str] | None) -> int:
+    parser = _parser()
+    try:
+        options = parser.parse_args(argv)
+    except SystemExit:  # --help or --version has been printed
+        return 0
+    if options.command is None:
+        parser.print_help()
+        return 0
+    if options.command == "analyze":
+        _check_follow_up(options)
+        _check_method(options)
+        _check_variance(options)
+
+    from psmsurv.reporting import commands
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PsmsurvWarning)  # each stands in the output's notes
+        output = commands.analyze(options) if options.command == "analyze" else commands.demo(options.report)
+    _say(output, sys.stdout)
+    return 0
+
+
+def _say(text: str, stream: TextIO) -> None:
+    """Print, escaping any character that the console lacks."""
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+
+
+def _fail(message: str, status: int = _REFUSED) -> int:
+    _say(f"psmsurv: {message}", sys.stderr)
+    return status
+
+
+def _discard_output() -> None:
+    """Keep Python from failing again when it flushes the output on exit."""
+    if sys.stdout is sys.__stdout__:
+        with suppress(OSError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
+class _UsageError(PsmsurvError):
+    """The flags are wrong whatever the file holds."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        if message.startswith("unrecognized"):
+            message += ". Join a list with commas, and put a name that has spaces in quotes"
+            raise _UsageError(f"{message}. See psmsurv analyze --help or psmsurv demo --help.")
+        raise _UsageError(f"{message}. See {self.prog} --help.")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="psmsurv", description="Propensity score matching and weighting for survival outcomes.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"psmsurv {__version__}")
+    commands = parser.add_subparsers(dest="command", title="commands")
+    analyze = commands.add_parser(
+        "analyze",
+        help="estimate a hazard ratio from a data file",
+        description="Estimate the marginal hazard ratio between treatments, from a file with one row a patient.",
+        usage="psmsurv analyze FILE --treatment COL --time COL --event COL --covariates A,B,C [options]",
+        allow_abbrev=False,
+    )
+    analyze.add_argument("file", metavar="FILE", help="a CSV, TSV, Excel, Parquet, Stata, SAS or SPSS file")
+    for add_flags in (_add_columns, _add_design, _add_estimate, _add_reading, _add_output):
+        add_flags(analyze)
+    summary = "analyse the Rotterdam breast cancer cohort, which comes with psmsurv"
+    demo = commands.add_parser("demo", help=summary, description=f"A{summary[1:]}.", allow_abbrev=False)
+    demo.add_argument(
+        "--report",
+        nargs="?",
+        const="psmsurv-demo.html",
+        metavar="PATH",
+        help="also write an HTML report (to psmsurv-demo.html if no path is given)",
+    )
+    return parser
+
+
+# No flag but --method has a default of its own: one that was left out is None, and the library's default holds.
+
+
+def _add_columns(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("columns").add_argument
+    add("--treatment", required=True, metavar="COL", help="the treatment that each patient had")
+    add("--treated", metavar="VALUE", help="the treated arm's label; 0/1 and yes/no need none")
+    add("--time", metavar="COL", help="the length of follow-up")
+    add("--start", metavar="COL", help="with --end, in place of --time: the date on which follow-up began")
+    add("--end", metavar="COL", help="the date of the event or of the last contact")
+    add("--event", required=True, metavar="COL", help="whether follow-up ended in the event")
+    add("--event-value", action="append", metavar="VALUE", help="the value that means the event; repeat for several")
+    add("--competing", action="append", metavar="VALUE", help="a value that means a competing event; repeat likewise")
+    add("--covariates", action="append", metavar="A,B,C", help='the confounders; "quote" a name that holds a comma')
+    add("--categorical", action="append", metavar="A,B", help="those covariates whose numbers are codes, not amounts")
+    add("--entry", metavar="COL", help="the time of delayed entry, on the scale of the follow-up")
+    add("--cluster", metavar="COL", help="a group, such as the hospital, whose patients are not independent")
+    add(
+        "--missing",
+        choices=("raise", "drop", "indicator"),
+        help="refuse missing values (default), drop their rows, or keep missing covariates with an indicator",
+    )
+
+
+def _add_design(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("design").add_argument
+    add(
+        "--method",
+        choices=(*_ADJUSTED, "unadjusted"),
+        default="match",
+        help="matching with replacement (default), pairs without replacement, weighting, or none",
+    )
+    add(
+        "--estimand",
+        type=str.upper,
+        choices=("ATE", "ATT", "ATC", "ATO", "ATM", "ATEN"),
+        help="the target: everyone (default), the treated, the controls, or that of overlap, matching or "
+        "entropy weights",
+    )
+    add("--m", type=int, metavar="N", help="match: the matches for each patient (default 1)")
+    add("--on", choices=("score", "covariates", "mahalanobis"), help="match: the distance (default score)")
+    add("--ratio", type=int, metavar="N", help="pair: the most controls for each treated patient (default 1)")
+    add(
+        "--caliper",
+        type=_number_or("none"),
+        metavar="WIDTH",
+        help="in standard deviations of the logit score, or none (default none for match, 0.2 for pair)",
+    )
+    add("--exact", action="append", metavar="A,B", help="columns on which matches must agree")
+    add("--score", choices=("logit", "cbps", "cbps-over"), help="the propensity score model (default logit)")
+    add("--trim", type=_number_or("optimal"), metavar="CUT", help="leave out extreme scores: 0.05, say, or optimal")
+
+
+def _add_estimate(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("estimate").add_argument
+    add("--augment", action="store_const", const=True, help="weight: add a working Cox model of the outcome (AIPW)")
+    add("--ties", choices=("efron", "breslow"), help="the rule for tied event times (default efron)")
+    add(
+        "--variance",
+        choices=("asymptotic", "robust", "bootstrap", "double-resampling"),
+        help="by default asymptotic; robust after matching on covariates; bootstrap with --augment",
+    )
+    add("--replicates", type=int, metavar="N", help="of the bootstrap or double resampling (default 1000)")
+    add("--level", type=float, metavar="P", help="the confidence level (default 0.95)")
+    add("--seed", type=int, metavar="N", help="for pairs, resampling and the report's comparison (default 0)")
+
+
+def _add_reading(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the file (needed only when a message asks)")
+    group.add_argument("--encoding", metavar="NAME", help="the text's encoding, such as cp1250")
+    group.add_argument("--separator", metavar="CHAR", help="the character between fields, or tab")
+    group.add_argument("--decimal", metavar="MARK", help="the decimal mark: a point or a comma")
+    group.add_argument("--sheet", metavar="NAME", help="the Excel sheet that holds the data")
+    group.add_argument("--header-row", type=int, metavar="N", help="the row of the column names, counting from 1")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--day-first", dest="day_first", action="store_const", const=True, help="01/02/2020 is 1 February")
+    add("--month-first", dest="day_first", action="store_const", const=False, help="01/02/2020 is 2 January")
+
+
+def _add_output(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--json", action="store_true", help="print the result as JSON, with the warnings inside it")
+    add("--report", metavar="PATH", help="also write a self-contained HTML report")
+    add("--compare", metavar="A,B", help="the methods that the report compares, such as match-1,ipw (default all)")
+
+
+def _number_or(word: str) -> Callable[[str], float | str]:
+    def convert(text: str) -> float | str:
+        try:
+            return word if text.lower() == word else float(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(f"{text!r} must be a number or {word}") from None
+
+    return convert
+
+
+def _check_follow_up(options: argparse.Namespace) -> None:
+    dates = [options.start is not None, options.end is not None]
+    if any(dates) if options.time is not None else not all(dates):
+        raise _UsageError("Give the follow-up either as --time COL, or as dates with both --start COL and --end COL.")
+    if options.day_first is not None and not all(dates):
+        flag = "--day-first" if options.day_first else "--month-first"
+        raise _UsageError(f"{flag} applies only to the dates of --start and --end. Leave it out.")
+
+
+def _check_method(options: argparse.Namespace) -> None:
+    for name, methods in _METHODS_OF_FLAG.items():
+        if getattr(options, name) is not None and options.method not in methods:
+            raise _UsageError(
+                f"--{name} does not apply to --method {options.method}. "
+                f"Leave it out, or use --method {' or '.join(methods)}."
+            )
+    if options.method != "unadjusted" and options.covariates is None:
+        raise _UsageError("Name the confounders with --covariates A,B,C, or use --method unadjusted.")
+    if options.method == "match" and options.estimand not in (None, "ATE", "ATT", "ATC"):
+        raise _UsageError(f"--estimand {options.estimand} needs --method weight. Matching takes ATE, ATT or ATC.")
+    if options.compare is not None and options.report is None:
+        raise _UsageError("--compare chooses the methods that the report compares. Add --report, or leave it out.")
+
+
+def _check_variance(options: argparse.Namespace) -> None:
+    if options.augment and options.ties == "efron":
+        raise _UsageError("--ties efron does not apply to --augment, which uses Breslow's rule. Leave it out.")
+    if options.augment and options.variance not in (None, "bootstrap"):
+        raise _UsageError(f"--variance {options.variance} does not apply to --augment, which needs the bootstrap.")
+    resampled = options.augment or options.variance in ("bootstrap", "double-resampling")
+    if options.replicates is not None and not resampled:
+        raise _UsageError("--replicates applies only to --variance bootstrap or double-resampling. Leave it out.")
+    compared = options.report is not None and options.method != "unadjusted"
+    if options.seed is not None and not (resampled or compared or options.method == "pair"):
+        raise _UsageError("--seed does not apply, because nothing in this analysis is random. Leave it out.")

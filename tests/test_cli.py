@@ -1,0 +1,246 @@
+"""The psmsurv command, run in this process unless the test is about the process."""
+
+import io
+import json
+import os
+import re
+import shlex
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import psmsurv as ps
+from psmsurv.cli import main
+from psmsurv.reporting import commands
+from psmsurv.reporting.flag_wording import in_flags
+
+MODEL = "treated ~ x1 + x2 + x3"
+OUTCOME = "--treatment treated --time time --event event"
+USUAL = f"{OUTCOME} --covariates x1,x2,x3"
+
+
+@pytest.fixture
+def data(simulated):
+    row = np.arange(len(simulated))
+    return simulated.assign(sex=row % 2, site=row % 25, entry=simulated["time"] / 10)
+
+
+@pytest.fixture
+def run(data, tmp_path, monkeypatch, capsys):
+    """Save a frame as cohort.csv, analyse it, and give the status, the output and the errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(flags, frame=data, **saving):
+        frame.to_csv("cohort.csv", index=False, **saving)
+        return main(["analyze", str(tmp_path / "cohort.csv"), *shlex.split(flags)]), *capsys.readouterr()
+
+    return run
+
+
+def result(outcome):
+    status, output, errors = outcome
+    assert (status, errors) == (0, "")
+    return json.loads(output)
+
+
+def refusal(outcome):
+    status, output, errors = outcome
+    assert status in (1, 2) and output == ""
+    assert errors.startswith("psmsurv: ") and errors.count("\n") == 1 and "Unexpected" not in errors
+    return errors
+
+
+def assert_same(found, effect):
+    table = pd.DataFrame(found["table"]).set_index("contrast")
+    assert list(table.index) == list(effect.table.index)
+    columns = ["estimate", "lower", "upper", "se"]
+    np.testing.assert_allclose(table[columns], effect.table[columns], rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("flags", "builder", "design", "estimate"),
+    [
+        ("", ps.match, {}, {}),
+        ("--m 3 --estimand att --treated 0", ps.match, {"m": 3, "estimand": "ATT", "treated": 0}, {}),
+        ("--caliper 0.01 --exact sex --level 0.9", ps.match, {"caliper": 0.01, "exact": "sex"}, {"level": 0.9}),
+        ("--on mahalanobis --entry entry", ps.match, {"on": "mahalanobis"}, {"entry": "entry"}),
+        ("--method pair --ratio 2 --caliper none --seed 1", ps.pair, {"ratio": 2, "caliper": None, "seed": 1}, {}),
+        ("--method weight --score cbps --trim 0.2", ps.weight, {"score": "cbps", "trim": 0.2}, {}),
+        ("--method weight --cluster site --variance robust", ps.weight, {"cluster": "site"}, {"variance": "robust"}),
+        ("--variance double-resampling --replicates 40", ps.match, {}, {"variance": ps.DoubleResampling(40)}),
+        (
+            "--method weight --augment --replicates 5 --seed 7",
+            ps.weight,
+            {},
+            {"augment": True, "variance": ps.Bootstrap(5, 7)},
+        ),
+    ],
+)
+def test_flags_give_the_library_result(run, data, flags, builder, design, estimate):
+    expected = ps.hazard_ratio(builder(data, MODEL, **design), "time", "event", **estimate)
+    assert_same(result(run(f"{USUAL} {flags} --json")), expected)
+
+
+def test_a_european_export_with_dates(run, data):
+    data["time"] = np.ceil(data["time"] * 30)
+    start = pd.Timestamp("2020-01-01") + pd.to_timedelta(data.index, "D")
+    end = start + pd.to_timedelta(data["time"].to_numpy(), "D")
+    export = data.assign(**{"Date in": start.strftime("%d/%m/%Y"), "Date out": end.strftime("%d/%m/%Y")})
+    flags = "--treatment TREATED --start date_in --end date_out --event event --covariates 'x1, x2' --covariates x3"
+    found = result(run(f"{flags} --ties breslow --json", export, sep=";", decimal=","))
+    assert_same(found, ps.hazard_ratio(ps.match(data, MODEL), "time", "event", ties="breslow"))
+    assert "Dates were read with the day first." in found["notes"]
+
+    unclear = export.assign(**{"Date in": "01/02/2020", "Date out": "03/04/2020"})
+    assert "Give --day-first or --month-first." in refusal(run(flags, unclear))
+    assert "no date under --month-first" in refusal(run(f"{flags} --month-first", export))
+
+
+def test_dropping_covers_the_outcome_and_warnings_stay_in_the_json(run, data):
+    data.loc[3, "time"] = data.loc[5, "x1"] = np.nan
+    assert "Pass --missing drop" in refusal(run(USUAL))
+    found = result(run(f"{USUAL} --missing drop --cluster sex --json"))
+    assert_same(found, ps.hazard_ratio(ps.match(data.dropna(), MODEL, cluster="sex"), "time", "event"))
+    assert found["patients"] == {
+        "read": 400,
+        "missing": 2,
+        "usable": 398,
+        "trimmed": 0,
+        "unmatched": 0,
+        "analysed": 398,
+    }
+    assert any("only 2 clusters" in text for text in found["warnings"])
+
+
+def test_competing_events_and_coded_covariates(run, data):
+    data["event"] *= 1 + data["sex"]
+    assert "Pass --event-value with" in refusal(run(USUAL))
+    found = result(run(f"{OUTCOME} --covariates x1,site --categorical site --competing 2 --json"))
+    design = ps.match(data.astype({"site": "category"}), "treated ~ x1 + site")
+    assert_same(found, ps.hazard_ratio(design, "time", "event", event_value=1))
+    incidence = pd.DataFrame(found["cumulative_incidence"])["estimate"]
+    np.testing.assert_allclose(incidence, ps.survival_curves(design, "time", "event", competing=2).table["estimate"])
+
+
+def test_names_are_never_evaluated(run, data):
+    expected = ps.hazard_ratio(ps.match(data, MODEL), "time", "event")
+    odd = data.rename(columns={"x1": "weight, kg", "x2": "open('made','w')", "treated": "a ~ b"})
+    flags = "--treatment 'a ~ b' --time time --event event --json --covariates "
+    assert_same(result(run(flags + shlex.quote("\"weight, kg\",\"open('made','w')\",x3"), odd)), expected)
+    assert "holds a comma" in refusal(run(flags + "'x3,weight, kg'", odd))
+    assert os.listdir() == ["cohort.csv"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "said"),
+    [
+        ("--method weight --m 2", "--m does not apply to --method weight"),
+        ("--method weight --caliper none", "--caliper does not apply"),
+        ("--method pair --estimand ATE", "--estimand does not apply"),
+        ("--method unadjusted", "--covariates does not apply"),
+        ("--estimand ATO", "needs --method weight"),
+        ("--method weight --augment --ties efron", "--ties efron does not apply"),
+        ("--replicates 50", "--replicates applies only"),
+        ("--seed 0", "nothing in this analysis is random"),
+        ("--day-first", "--day-first applies only"),
+        ("--start x4", "either as --time"),
+        ("--compare ipw", "Add --report"),
+        ("--compare iwp --report r.html", "--compare iwp is not known"),
+        ("--sheet one", "--sheet one does not apply to text files"),
+        ("--m 0", "--m 0 must be"),
+        ("--level 95", "--level 95.0 must be"),
+        ("--trim lots", "must be a number or optimal"),
+        ("--on covariates --caliper 0.1", "needs --on score, not --on covariates"),
+        ("--method weight --variance double-resampling", "Leave --variance out"),
+        ("--cluster sites", "--cluster: There is no column 'sites'. Did you mean 'site'?"),
+        ("--covariates event", "cannot be in --covariates"),
+        ("--entry time", "--time and --entry both name"),
+        ("--event-value m=2", "--event-value 'm=2' is not a value"),
+        ("--report cohort.csv", "would overwrite the data"),
+        ("--report absent/r.html --cluster absent", "no folder"),
+    ],
+)
+def test_refusals_speak_of_flags(run, flags, said):
+    assert said in refusal(run(f"{USUAL} {flags}"))
+    assert os.listdir() == ["cohort.csv"]
+
+
+def test_rows_are_counted_from_one(run, data):
+    data.loc[[0, 9], "time"] = -1
+    assert "2 rows (data rows 1, 10)" in refusal(run(USUAL))
+
+
+def test_rewording_spares_the_users_text(run, data):
+    message = "The cluster's 'trim=1' in level=high (0.2): use trim=, or score='cbps-over'."
+    assert in_flags(message, ["level=high", "x"]) == (
+        "The cluster's 'trim=1' in level=high (0.2): use --trim, or --score cbps-over."
+    )
+    data["treated"] = data["treated"].map({0: "m=1", 1: "m=2"})
+    assert re.search(r"--m 999 is more than the \d+ patients with treated = m=1\.", refusal(run(f"{USUAL} --m 999")))
+
+
+def test_report_has_the_files_name_and_notes_but_no_path_or_row(run, data, tmp_path):
+    data["lab"] = [*map(str, range(399)), "<5"]
+    status, output, _ = run(f"{OUTCOME} --method unadjusted --report out.html")
+    page = (tmp_path / "out.html").read_text(encoding="utf-8")
+    assert status == 0 and "Marginal hazard ratio" in output and "row 401" in " ".join(output.split())
+    assert "Data: cohort.csv" in page and "of other text" in page
+    assert tmp_path.name not in page and "row 401" not in page
+
+
+def test_demo(tmp_path, monkeypatch, capsys, rotterdam):
+    monkeypatch.chdir(tmp_path)
+    assert main(["demo", "--report"]) == 0
+    output = capsys.readouterr().out
+    design = ps.match(rotterdam, "hormon ~ age + meno + size + grade + nodes + pgr + er + chemo")
+    assert f"{ps.hazard_ratio(design, 'dtime', 'death').estimate:.3f}" in output
+    assert "Overlap weights" in output and "none: see the notes" not in output
+    assert (tmp_path / "psmsurv-demo.html").read_text(encoding="utf-8").count("<img") == 4
+
+
+def test_a_console_without_accents(run, data, monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", console)
+        status, *_ = run(USUAL.replace("treated", "traité"), data.rename(columns={"treated": "traité"}))
+    assert status == 0 and rb"hazard ratio for trait\xe9" in console.buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("error", "status", "said"),
+    [(KeyboardInterrupt, 130, "Interrupted"), (MemoryError, 1, "out of memory"), (KeyError, 1, "please report")],
+)
+def test_no_traceback(run, monkeypatch, error, status, said):
+    def fail(*_):
+        raise error
+
+    monkeypatch.setattr(commands, "render", fail)
+    found, output, errors = run(f"{USUAL} --report out.html")
+    assert (found, output, errors.count("\n")) == (status, "", 1) and said in errors
+    assert os.listdir() == ["cohort.csv"]
+
+
+def test_version(capsys):
+    assert main(["--version"]) == 0
+    assert capsys.readouterr().out == f"psmsurv {ps.__version__}\n"
+
+
+def test_help_loads_no_numerical_library():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "psmsurv", "analyze", "--help"], capture_output=True, text=True
+    )
+    assert done.returncode == 0 and "--event-value" in done.stdout
+    assert "numpy" not in done.stderr
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows reports a closed pipe as another error")
+def test_a_closed_pipe_is_quiet():
+    reading, writing = os.pipe()
+    os.close(reading)
+    buffered = {name: value for name, value in os.environ.items() if name != "PYTHONUNBUFFERED"}
+    done = subprocess.run([sys.executable, "-m", "psmsurv"], stdout=writing, stderr=subprocess.PIPE, env=buffered)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (141, b"")
