@@ -98,7 +98,7 @@ def _fail(message: str, status: int = _REFUSED) -> int:
 
 def _discard_output() -> None:
     """Keep Python from failing again when it flushes the output on exit."""
-    if sys.stdout is sys.__stdout__:
+    if sys.stdout is not None and sys.stdout is sys.__stdout__:
         with suppress(OSError), open(os.devnull, "w") as nowhere:
             os.dup2(nowhere.fileno(), sys.stdout.fileno())
 

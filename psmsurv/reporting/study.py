@@ -73,7 +73,7 @@ class Study:
 
     @cached_property
     def effect(self) -> Effect:
-        settings = self._shared | {"variance": self.seeded_variance, "interval": self.interval}
+        settings: dict[str, Any] = self._shared | {"variance": self.seeded_variance, "interval": self.interval}
         effect = hazard_ratio(self.design, self.time, self.event, ties=self.ties, augment=self.augment, **settings)
         if self.follow_up.competing is None:
             return effect
@@ -82,14 +82,14 @@ class Study:
 
     @cached_property
     def curves(self) -> Curves:
-        settings = self._shared | {"variance": self.seeded_variance, "interval": self.interval}
+        settings: dict[str, Any] = self._shared | {"variance": self.seeded_variance, "interval": self.interval}
         return survival_curves(self.design, self.time, self.event, competing=self.competing, **settings)
 
     @cached_property
     def comparison(self) -> Comparison:
         if self.adjustment.scored.model is None:
             raise PsmsurvError("The design adjusts for nothing, so there is no score to match or weight on.")
-        settings = self._shared | {"methods": self.methods, "ties": self.ties, "seed": self.seed}
+        settings: dict[str, Any] = self._shared | {"methods": self.methods, "ties": self.ties, "seed": self.seed}
         return compare_scored(_without_labels(self.adjustment.scored), self.time, self.event, **settings)
 
     def reading_notes(self) -> list[str]:
