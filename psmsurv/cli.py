@@ -98,9 +98,10 @@ def _fail(message: str, status: int = _REFUSED) -> int:
 
 def _discard_output() -> None:
     """Keep Python from failing again when it flushes the output on exit."""
-    if sys.stdout is not None and sys.stdout is sys.__stdout__:
+    output = sys.__stdout__
+    if output is not None and output is sys.stdout:
         with suppress(OSError), open(os.devnull, "w") as nowhere:
-            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+            os.dup2(nowhere.fileno(), output.fileno())
 
 
 class _UsageError(PsmsurvError):

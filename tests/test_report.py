@@ -165,9 +165,10 @@ def test_competing_events(simulated, write):
 @pytest.mark.parametrize(("score", "estimand", "said"), [(1e-5, "ATE", "One patient has"), (1e-20, "ATO", "1 row")])
 def test_no_patient_is_named_in_a_warning_or_a_failure(simulated, write, score, estimand, said):
     simulated.index = [f"MRN (no. {number})" for number in range(len(simulated))]
+    simulated["event"] = simulated["event"].astype("category")
     simulated.loc[simulated["treated"].idxmax(), "true_score"] = score
     page = write(ps.weight(simulated, MODEL, score=simulated["true_score"], estimand=estimand))
-    assert said in page["comparison"]
+    assert said in page["comparison"] and "has changed" not in page.html
     assert "MRN" not in page.html and "(index" not in page.html and "in row" not in page.html
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from psmsurv.data.follow_up import FollowUp, read_follow_up
+from psmsurv.data.snapshot import Original
 from psmsurv.designs.base import Adjustment, Scored
 from psmsurv.designs.design import Design, adjustment_of
 from psmsurv.errors import PsmsurvError, check_count
@@ -115,6 +116,6 @@ def _without_labels(scored: Scored) -> Scored:
     """The same scores on rows that are only numbered, so that no method's refusal can quote a patient's ID."""
     frame = scored.source.frame.copy(deep=False)
     frame.index = pd.RangeIndex(len(frame))
-    source = replace(scored.source, frame=frame)
+    source = replace(scored.source, frame=frame, original=Original())  # else the new index would count as a change
     cohort = source if scored.cohort is scored.source else replace(scored.cohort, frame=frame)
     return replace(scored, source=source, cohort=cohort)
