@@ -12,12 +12,13 @@ import psmsurv as ps
 
 MODEL = "treated ~ x1 + x2 + x3 + x4 + x5 + x6"
 PATIENTS, LOG_HR = 1000, -0.5
+FIRST_SEED = 10_000
 DESIGNS = {"weight": ps.weight, "match": ps.match}
 
 
 def summarise(design_name, score, overlap, runs):
     results, rejected = [], 0
-    for seed in range(runs):
+    for seed in range(FIRST_SEED, FIRST_SEED + runs):
         data = ps.simulate(PATIENTS, overlap=overlap, log_hr=LOG_HR, seed=seed)
         try:
             design = DESIGNS[design_name](data, MODEL, score=score)

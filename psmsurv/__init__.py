@@ -17,6 +17,7 @@ _HOMES = {
     "Design": "designs.design",
     "DoubleResampling": "variance.options",
     "Effect": "estimators.effect",
+    "HistoryBalance": "diagnostics.history_balance",
     "HistoryDesign": "designs.history",
     "PsmsurvError": "errors",
     "PsmsurvWarning": "errors",
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from psmsurv.designs.history import weight_history as weight_history
     from psmsurv.diagnostics.balance import Balance as Balance
     from psmsurv.diagnostics.balance import balance as balance
+    from psmsurv.diagnostics.history_balance import HistoryBalance as HistoryBalance
     from psmsurv.errors import PsmsurvError as PsmsurvError
     from psmsurv.errors import PsmsurvWarning as PsmsurvWarning
     from psmsurv.estimators.curves import Curves as Curves

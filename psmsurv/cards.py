@@ -81,6 +81,10 @@ def p_text(value: float) -> str:
     return "-" if np.isnan(value) else "<0.001" if value < 0.001 else f"{value:.3f}"
 
 
+def chi_square_text(statistic: float, df: int, p_value: float) -> str:
+    return f"chi-square {number(statistic)} on {df} df, p {'= ' * (not p_value < 0.001)}{p_text(p_value)}"
+
+
 def interval_table(table: pd.DataFrame, heading: str, level: float) -> pd.DataFrame:
     """Estimates, their intervals and any p-values, as text."""
     limits = [f"{number(low)} to {number(high)}" for low, high in zip(table["lower"], table["upper"], strict=True)]

@@ -1,12 +1,13 @@
 """The library's one error and one warning, and the checks of arguments that raise the error."""
 
+import contextlib
 import inspect
 import numbers
 import os
 import warnings
 from collections.abc import Collection, Iterable
 
-_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+_OUR_FILES = (os.path.dirname(__file__) + os.sep, contextlib.__file__)  # the latter wraps our entry points
 
 
 class PsmsurvError(ValueError):
@@ -27,7 +28,7 @@ class Caution(str):
 def warn(notes: Iterable[str]) -> None:
     """Raise each caution among the notes as a warning that points at the user's own line."""
     frame, depth = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+    while frame is not None and frame.f_code.co_filename.startswith(_OUR_FILES):
         frame, depth = frame.f_back, depth + 1
     for note in notes:
         if isinstance(note, Caution):

@@ -27,7 +27,12 @@ def rows():
         (("covariate matching", "robust"), ps.match, {"on": "covariates"}, {}),
         (("AIPW", "bootstrap"), ps.weight, {}, {"augment": True, "variance": ps.Bootstrap(39, seed=3)}),
         (("matching, M = 1", "bootstrap"), ps.match, {}, {"variance": ps.Bootstrap(39, seed=3)}),
-        (("matching, M = 1", "double resampling, 10 strata"), ps.match, {}, {"variance": ps.DoubleResampling(39, 10, seed=3)}),
+        (
+            ("matching, M = 1", "double resampling, 10 strata"),
+            ps.match,
+            {},
+            {"variance": ps.DoubleResampling(39, 10, seed=3)},
+        ),
     ],
 )
 def test_a_run_agrees_with_the_public_functions(rows, row, build, design_options, options, recwarn):

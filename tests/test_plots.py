@@ -69,8 +69,7 @@ def survival(arms, rows=60, patients=500, times=(0, 2, 4, 6, 8, 10)):
     time = np.linspace(0, 10, rows)
     rates = {arm: 0.06 * (k + 1) for k, arm in enumerate(arms)}
     steps = pd.concat(
-        pd.DataFrame({"arm": arm, "time": time, "estimate": np.exp(-rate * time)})
-        for arm, rate in rates.items()
+        pd.DataFrame({"arm": arm, "time": time, "estimate": np.exp(-rate * time)}) for arm, rate in rates.items()
     )
     steps = steps.assign(lower=steps["estimate"] ** 1.2, upper=steps["estimate"] ** 0.8)
     counts = [np.round(patients * np.exp(-2 * rate * np.array(times))) for rate in rates.values()]

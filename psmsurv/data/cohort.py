@@ -9,12 +9,13 @@ import pandas as pd
 
 from psmsurv.arrays import Bools, Floats, Ints
 from psmsurv.data.arms import Arms, read_arms
-from psmsurv.data.columns import as_frame, column, levels, name_rows
+from psmsurv.data.columns import as_frame, column, has_missing, levels, name_rows
 from psmsurv.data.covariates import read_covariates, redundant_columns
 from psmsurv.data.formula import Terms, read_model
 from psmsurv.data.snapshot import Original
 from psmsurv.data.variables import Variable
 from psmsurv.errors import Caution, PsmsurvError, check_choice
+from psmsurv.threads import one_blas_thread
 
 ALL_ROWS = slice(None)
 _FEW_CLUSTERS = 20
@@ -78,7 +79,7 @@ class Cohort:
     def complete_column(self, name: Hashable, role: str) -> pd.Series:
         """A column's values in this cohort, none of them missing."""
         series = column(self.frame, name, role).iloc[self.kept].iloc[self.origin]
-        if series.hasnans:
+        if has_missing(series):
             raise PsmsurvError(
                 f"The {role} {name!r} is missing in {name_rows(series.index, series.isna().to_numpy())}. "
                 "The design was built with those rows, so remove them first, with "
@@ -105,6 +106,7 @@ class Cohort:
         return replace(self, frame=pd.DataFrame(index=pd.RangeIndex(len(self.frame))), variables=())
 
 
+@one_blas_thread()
 def read_cohort(
     data: Any,
     model: Any,
@@ -162,9 +164,8 @@ def complete_rows(
     """The rows to keep under a rule for missing values, and notes. Both dicts map a column to its role."""
     absent: dict[Hashable, Bools] = {}
     for name, role in (fillable | essential).items():
-        gaps = column(frame, name, role).isna().to_numpy()
-        if gaps.any():
-            absent[name] = gaps
+        if has_missing(series := column(frame, name, role)):
+            absent[name] = series.isna().to_numpy()
     if not absent:
         return ALL_ROWS, []
     counts = ", ".join(f"{name!r}: {int(gaps.sum()):,}" for name, gaps in absent.items())

@@ -53,6 +53,18 @@ def column(frame: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
     return found
 
 
+def has_missing(series: pd.Series) -> bool:
+    """Whether any value is missing. A sum finds that out faster than a mask does."""
+    if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
+        return series.dtype.kind == "f" and not _has_finite_sum(series.to_numpy()) and series.hasnans
+    return series.hasnans
+
+
+def _has_finite_sum(values: Floats) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(np.einsum("i->", values)))
+
+
 def name_rows(index: pd.Index, chosen: Bools) -> str:
     """Count the chosen rows and name the first few, for a message."""
     count = int(chosen.sum())
@@ -80,10 +92,9 @@ def numbers(series: pd.Series, role: str) -> Floats:
                 f"{name_rows(series.index, stray)}. Replace those with numbers."
             )
         values = parsed.to_numpy(dtype=float)
-    finite = np.isfinite(values)
-    if not finite.all():
+    if not _has_finite_sum(values) and not np.isfinite(values).all():
         raise PsmsurvError(
-            f"The {role} {series.name!r} is infinite in {name_rows(series.index, ~finite)}. "
+            f"The {role} {series.name!r} is infinite in {name_rows(series.index, ~np.isfinite(values))}. "
             "Correct or remove those rows."
         )
     return values

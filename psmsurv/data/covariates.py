@@ -14,6 +14,7 @@ from psmsurv.data.columns import column, name_rows
 from psmsurv.data.formula import Terms, evaluate
 from psmsurv.data.variables import MISSING_LEVEL, Variable, read_variable
 from psmsurv.errors import PsmsurvError, listing
+from psmsurv.threads import map_items, map_parts
 
 MAX_COLUMNS = 2000
 _COLLINEAR = 1e-11  # the share of a column's variance that earlier columns must leave unexplained
@@ -99,28 +100,31 @@ def _refuse_too_many(count: int, variables: Sequence[Variable]) -> None:
 
 
 def _scaled_matrix(columns: dict[str, NDArray[Any]], rows: int, notes: list[str]) -> tuple[Floats, list[str]]:
-    names, centres, ranges, constant = [], [], [], []
-    for name, values in columns.items():
-        low, high = float(values.min()), float(values.max())
-        if high - low <= 1e-14 * max(abs(low), abs(high)):
-            constant.append(name)
-            continue
-        names.append(name)
-        centres.append(float(values.mean()))
-        ranges.append(high - low)
-    if constant:
-        notes.append(f"Dropped as constant: {listing(constant, 20)}.")
-    # Filled in blocks that fit the cache, because the frame stores columns and the fits want rows.
+    scales = dict(zip(columns, map_items(_centre_and_range, list(columns.values()), rows), strict=True))
+    names = [name for name, (_, width) in scales.items() if width]
+    if len(names) < len(columns):
+        notes.append(f"Dropped as constant: {listing((name for name in columns if name not in names), 20)}.")
     matrix = np.empty((rows, len(names) + 1))
-    block = np.ones((len(names) + 1, min(rows, _BLOCK_ROWS + 8)))
-    factors = 1 / np.array([1.0, *ranges])[:, None]
-    for start in range(0, rows, _BLOCK_ROWS):
-        size = min(_BLOCK_ROWS, rows - start)
-        for j, name in enumerate(names, 1):
-            np.subtract(columns[name][start : start + size], centres[j - 1], out=block[j, :size])
-        block *= factors
-        matrix[start : start + size] = block[:, :size].T
+    factors = 1 / np.array([1.0, *(scales[name][1] for name in names)])[:, None]
+
+    def fill(part: slice) -> None:
+        # In blocks that fit the cache, because the frame stores columns and the fits want rows.
+        block = np.ones((len(names) + 1, min(rows, _BLOCK_ROWS + 8)))
+        for start in range(part.start, part.stop, _BLOCK_ROWS):
+            size = min(_BLOCK_ROWS, part.stop - start)
+            for j, name in enumerate(names, 1):
+                np.subtract(columns[name][start : start + size], scales[name][0], out=block[j, :size])
+            block[:, :size] *= factors
+            matrix[start : start + size] = block[:, :size].T
+
+    map_parts(fill, rows)
     return matrix, names
+
+
+def _centre_and_range(values: NDArray[Any]) -> tuple[float, float]:
+    """The range is 0 for a column that varies by rounding error alone."""
+    low, high = float(values.min()), float(values.max())
+    return float(values.mean()), (high - low) * (high - low > 1e-14 * max(abs(low), abs(high)))
 
 
 def redundant_columns(matrix: Floats) -> list[int]:

@@ -12,7 +12,7 @@ from psmsurv.data.cohort import Cohort
 from psmsurv.data.columns import count_levels, find_level, levels, name_rows, numbers, yes_or_no
 from psmsurv.errors import Caution, PsmsurvError, listing
 
-_EVENT_WORDS = [("alive", "dead"), ("alive", "died"), ("alive", "deceased"), ("censored", "event")]
+EVENT_WORDS = [("alive", "dead"), ("alive", "died"), ("alive", "deceased"), ("censored", "event")]
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def _events(series: pd.Series, event_value: Any, competing: Any, notes: list[str
     name = str(series.name)
     rival = _chosen(labels, [] if competing is None else competing, "competing", name)
     if event_value is None:
-        is_yes = yes_or_no([text for text, other in zip(labels, rival, strict=True) if not other], _EVENT_WORDS)
+        is_yes = yes_or_no([text for text, other in zip(labels, rival, strict=True) if not other], EVENT_WORDS)
         if is_yes is None:
             raise PsmsurvError(
                 f"It is not clear which value of {name!r} is the event ({count_levels(codes, labels)}). "

@@ -9,7 +9,7 @@ import pandas as pd
 from psmsurv.arrays import Floats
 from psmsurv.data.cohort import Cohort
 from psmsurv.data.columns import count_levels, label, levels, name_rows, numbers, yes_or_no
-from psmsurv.data.follow_up import _EVENT_WORDS
+from psmsurv.data.follow_up import EVENT_WORDS
 from psmsurv.errors import Caution, PsmsurvError
 
 
@@ -63,7 +63,7 @@ def _read_values(series: pd.Series, notes: list[str]) -> tuple[Floats, str]:
     if series.dtype.kind in "biufM":
         return numbers(series, "outcome"), str(name)
     codes, labels = levels(series)
-    is_yes = yes_or_no(labels, _EVENT_WORDS)
+    is_yes = yes_or_no(labels, EVENT_WORDS)
     if is_yes is not None:
         return is_yes[codes].astype(float), f"{name} = {labels[int(is_yes.argmax())]}"
     if pd.to_numeric(pd.Series(labels, dtype=object), errors="coerce").isna().all():

@@ -21,7 +21,7 @@ class Original:
 
     def check(self, snapshot: pd.DataFrame, name: Hashable) -> list[str]:
         """Refuse a column that was added since the snapshot, and return a caution about one that has changed."""
-        current = self._link and self._link()
+        current = None if self._link is None else self._link()
         if current is None or not isinstance(name, Hashable) or name not in current.columns:
             return []
         if name not in snapshot.columns:

@@ -6,13 +6,13 @@ and their derivatives in the weights. The design turns those into influence valu
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-
-import numpy as np
+from functools import cached_property
 
 from psmsurv.arrays import Floats, Ints
 from psmsurv.data.cohort import Cohort
 from psmsurv.designs.trimming import Trimming, trim_cohort
 from psmsurv.errors import PsmsurvError
+from psmsurv.kernels.moments import weight_sums
 from psmsurv.scores.base import Score, ScoreModel
 
 
@@ -106,19 +106,20 @@ class Adjustment(ABC):
 
     def robust_influence(self, residuals: Residuals) -> Floats:
         """Influence values that take the weights as fixed."""
-        return self._add_target_share(residuals.weight * self.weights[:, None], residuals)
+        return self._add_direct_shares(residuals.weight * self.weights[:, None], residuals)
 
     def influence(self, residuals: Residuals) -> Floats:
         """Influence values that account for the design and the fitted score, (n, estimates)."""
-        values = self._add_target_share(self._weight_influence(residuals), residuals)
-        return values if residuals.model is None else values + residuals.model
+        return self._add_direct_shares(self._weight_influence(residuals), residuals)
 
     @abstractmethod
     def _weight_influence(self, residuals: Residuals) -> Floats:
         """The influence that passes through the weights and the score."""
 
-    def _add_target_share(self, values: Floats, residuals: Residuals) -> Floats:
-        return values if residuals.target is None else values + residuals.target * self.target[:, None]
+    def _add_direct_shares(self, values: Floats, residuals: Residuals) -> Floats:
+        if residuals.target is not None:
+            values = values + residuals.target * self.target[:, None]
+        return values if residuals.model is None else values + residuals.model
 
     def accounts_for(self) -> str:
         """What the asymptotic variance allows for, as the end of its description."""
@@ -138,10 +139,16 @@ class Adjustment(ABC):
 
     def effective_sizes(self) -> Floats:
         """Kish's effective sample size of each arm."""
-        arm = self.cohort.arm
-        return np.bincount(arm, self.weights) ** 2 / np.bincount(arm, self.weights**2)
+        return self._arm_totals[1] ** 2 / self._arm_totals[2]
 
     def analysed_sizes(self) -> Ints:
         """How many patients of each arm have a positive weight."""
-        used = self.weights > 0
-        return np.array([np.count_nonzero(used & (self.cohort.arm == a)) for a in range(len(self.cohort.arms))])
+        return self._arm_totals[0].astype(int)
+
+    def weight_totals(self) -> Floats:
+        """The sum of each arm's weights."""
+        return self._arm_totals[1]
+
+    @cached_property
+    def _arm_totals(self) -> Floats:
+        return weight_sums(self.cohort.arm, len(self.cohort.arms), self.weights)

@@ -12,6 +12,7 @@ from psmsurv.designs.populations import target_arm
 from psmsurv.designs.weighting import Unadjusted, Weighting
 from psmsurv.errors import PsmsurvError, warn
 from psmsurv.scores.choice import choose_score_model
+from psmsurv.threads import one_blas_thread
 
 
 def match(
@@ -203,6 +204,7 @@ def unadjusted(
     return build_design(cohort, Unadjusted(), None, None)
 
 
+@one_blas_thread()
 def build_design(cohort: Cohort, method: Method, score: Any, trim: float | str | None) -> Design:
     """Fit the score, apply the method and raise the warnings."""
     model = None

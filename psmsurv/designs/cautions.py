@@ -3,14 +3,16 @@
 import numpy as np
 
 from psmsurv.arrays import Floats
+from psmsurv.data.variables import Variable
 from psmsurv.designs.base import Adjustment
 from psmsurv.designs.populations import target_arm
 from psmsurv.errors import Caution, listing
 from psmsurv.kernels.logistic import probabilities
 from psmsurv.kernels.moments import ArmSummariser
+from psmsurv.threads import map_items
 
 IMBALANCE = 0.1
-_PLAIN_IMBALANCE = 0.25
+PLAIN_IMBALANCE = 0.25
 _CHANCE = 2.5  # standard errors
 _RARE_CHANCE = 0.1  # of an arm, relative to its share of the cohort
 _WEAK_SHARE = 0.05  # of everyone; one arm, as a target, holds about twice its share of such patients
@@ -36,14 +38,15 @@ def standardised_differences(adjustment: Adjustment) -> dict[str, float]:
     """The absolute standardised difference left in each covariate and level."""
     cohort = adjustment.cohort
     summarise = ArmSummariser(cohort.arm, len(cohort.arms), adjustment.weights)
-    differences: dict[str, float] = {}
-    for variable in (variable.take(cohort.origin) for variable in cohort.variables):
-        if variable.levels:
-            gaps: Floats = summarise.category(variable.values, len(variable.levels)).differences()
-        else:
-            gaps = summarise.numbers(variable.values).differences()
-        differences |= zip(variable.column_names(), gaps.tolist(), strict=True)
-    return differences
+
+    def differences(variable: Variable) -> Floats:
+        values = variable.values[cohort.origin]
+        moments = summarise.category(values, len(variable.levels)) if variable.levels else summarise.numbers(values)
+        return moments.differences()
+
+    gaps = map_items(differences, cohort.variables, len(cohort))
+    names = [name for variable in cohort.variables for name in variable.column_names()]
+    return dict(zip(names, (float(gap) for part in gaps for gap in part), strict=True))
 
 
 def _weak_overlap(adjustment: Adjustment) -> list[str]:
@@ -68,7 +71,7 @@ def _weak_overlap(adjustment: Adjustment) -> list[str]:
 
 def _dominant_weights(adjustment: Adjustment) -> list[str]:
     cohort, weights = adjustment.cohort, adjustment.weights
-    totals, sizes = np.bincount(cohort.arm, weights), adjustment.analysed_sizes()
+    totals, sizes = adjustment.weight_totals(), adjustment.analysed_sizes()
     limits = np.maximum(np.minimum(_DOMINANT_SHARE * totals, _HUGE_WEIGHT), 10 * totals / sizes)
     heavy = np.flatnonzero(weights > limits.min())
     heavy = heavy[weights[heavy] > limits[cohort.arm[heavy]]]
@@ -104,13 +107,18 @@ def _imbalance(adjustment: Adjustment) -> list[str]:
     left = sorted((name for name, gap in differences.items() if gap > IMBALANCE), key=lambda name: -differences[name])
     if not left:
         return []
-    shown = ", ".join(f"{name} ({differences[name]:.2f})" for name in left[:5]) + f" and {len(left) - 5} more" * (
-        len(left) > 5
-    )
-    text = f"The arms still differ by more than {IMBALANCE} standard deviations in {shown}."
-    remedy = "Try adding squares or products to the model, score='cbps', or overlap weights, and check psmsurv.balance."
-    # In a small effective sample, chance alone often leaves such a difference, and the interval allows for that.
-    by_chance = _CHANCE * np.sqrt(np.sort(1 / adjustment.effective_sizes())[-2:].sum())
-    if differences[left[0]] <= min(by_chance, _PLAIN_IMBALANCE):
-        return [f"{text} Chance alone could leave that much at this effective size. {remedy}"]
-    return [Caution(f"{text} {remedy}")]
+    model, method = adjustment.scored.model, adjustment.method
+    remedy = "Try adding squares or products to the model"
+    if len(adjustment.cohort.arms) == 2 and method.estimand in ("ATE", "ATT", "ATC"):
+        remedy += ", score='cbps'," * (model is None or model.kind != "cbps") + " or overlap weights"
+    noise = np.sqrt(np.sort(1 / adjustment.effective_sizes())[-2:].sum())
+    modest = differences[left[0]] <= min(_CHANCE * noise, PLAIN_IMBALANCE)
+    return [imbalance_note("The arms", [f"{name} ({differences[name]:.2f})" for name in left], modest, remedy)]
+
+
+def imbalance_note(groups: str, left: list[str], modest: bool, remedy: str) -> str:
+    """A caution about the differences left, or a plain note if they are no larger than chance often leaves."""
+    shown = ", ".join(left[:5]) + f" and {len(left) - 5} more" * (len(left) > 5)
+    text = f"{groups} still differ by more than {IMBALANCE} standard deviations in {shown}."
+    text += " That is modest for this effective size." * modest + f" {remedy}, and check psmsurv.balance."
+    return text if modest else Caution(text)

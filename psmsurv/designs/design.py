@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from psmsurv.arrays import Floats
-from psmsurv.cards import Card, Printable
+from psmsurv.cards import Card, Printable, chi_square_text
 from psmsurv.designs.base import Adjustment
 from psmsurv.designs.cautions import check_design
 from psmsurv.designs.matched import Matched
@@ -176,7 +176,7 @@ def design_facts(adjustment: Adjustment) -> list[tuple[str, str]]:
         covariates = "" if scored.model.kind == "given" else f", on {count} covariate{'s' * (count != 1)}"
         facts.append(("Score", scored.model.description + covariates))
     if scored.score is not None and scored.score.overidentification is not None:
-        facts.append(("J test", "{:.2f} on {} df, p = {:.3f}".format(*scored.score.overidentification)))
+        facts.append(("J test", chi_square_text(*scored.score.overidentification)))
     if cohort.cluster is not None:
         facts.append(("Clusters", f"{len(np.unique(cohort.cluster)):,} in {cohort.cluster_name}"))
     return facts

@@ -4,7 +4,7 @@ import numpy as np
 
 from psmsurv.arrays import Floats
 from psmsurv.data.periods import Panel
-from psmsurv.designs.cautions import IMBALANCE
+from psmsurv.designs.cautions import IMBALANCE, PLAIN_IMBALANCE, imbalance_note
 from psmsurv.designs.history_weighting import HistoryWeighted
 from psmsurv.errors import Caution
 from psmsurv.kernels.descent import positive_inverse, weighted_products
@@ -12,7 +12,6 @@ from psmsurv.kernels.logistic import expit
 
 _OMITTED = 3.5  # standard errors; several terms are tried
 _CHANCE = 3.0  # standard errors; every covariate is checked in every period
-_PLAIN_IMBALANCE = 0.25
 _DOMINANT_SHARE = 0.1
 _LEAST_EFFECTIVE_SHARE = 0.25
 _REMEDY = "Try fewer periods, or leave out patients whose treatment was nearly certain."
@@ -96,11 +95,8 @@ def _imbalance(adjustment: HistoryWeighted, panel: Panel) -> list[str]:
     left = sorted(np.argwhere(differences > IMBALANCE).tolist(), key=lambda cell: -differences[tuple(cell)])
     if not left:
         return []
-    shown = ", ".join(f"{names[k]} at {panel.name(j)} ({differences[j, k]:.2f})" for j, k in left[:3])
-    more = f" and {len(left) - 3} more" * (len(left) > 3)
-    text = f"The treated and untreated still differ by more than {IMBALANCE} standard deviations in {shown}{more}."
-    remedy = "Try adding squares, or products with the period, to the model, and check psmsurv.balance."
-    by_chance = [min(_CHANCE * comparison.noise(), _PLAIN_IMBALANCE) for comparison in adjustment.comparisons()]
-    if all(differences[j, k] <= by_chance[j] for j, k in left):
-        return [f"{text} Chance alone could leave that much at this effective size. {remedy}"]
-    return [Caution(f"{text} {remedy}")]
+    by_chance = [min(_CHANCE * comparison.noise(), PLAIN_IMBALANCE) for comparison in adjustment.comparisons()]
+    modest = all(differences[j, k] <= by_chance[j] for j, k in left)
+    shown = [f"{names[k]} at {panel.name(j)} ({differences[j, k]:.2f})" for j, k in left]
+    remedy = "Try adding squares, or products with the period, to the model"
+    return [imbalance_note("The treated and untreated", shown, modest, remedy)]

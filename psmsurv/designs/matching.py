@@ -108,15 +108,19 @@ class _OnScore(_WithReplacement):
         if self._prepared is None:
             near, equations = Neighbourhoods.build(self.sorted), self.score.equations
             units = near.units
-            weights, leverage = self.weights.take(units), np.zeros(len(units))
-            # Matches stand in for the weight h / P(own arm), whose log has this slope in the log odds.
-            tilt = (
-                expit(self.score.linear[0].take(units)) if self.focus is None else float(self.focus)
-            ) - self.cohort.arm.take(units)
+            weights, tilt = self.weights.take(units), np.zeros(len(units))
+            leverage = tilt if equations is None else near.map_deviations(equations.x, equations.pull)
             if equations is not None:
-                for block, rows, deviations in near.covariate_deviations(equations.x):
-                    leverage[block] = equations.pull(units[block], rows, deviations)
-            self._prepared = near, self.target.take(units), weights, weights * tilt, leverage
+                # Matches stand in for the weight h / P(own arm), whose log has this slope in the log odds.
+                centre = expit(self.score.linear[0].take(units)) if self.focus is None else float(self.focus)
+                tilt = weights * (centre - self.cohort.arm.take(units))
+            self._prepared = (
+                near,
+                self.target if self.target.all() else self.target.take(units),
+                weights,
+                tilt,
+                leverage,
+            )
         return self._prepared
 
     def _weight_influence(self, residuals: Residuals) -> Floats:

@@ -39,7 +39,7 @@ class _Unweighted(Adjustment):
     def __init__(self, scored: Scored, method: Method) -> None:
         super().__init__(scored, method)
         self.weights = self.target = np.ones(len(self.cohort))
-        self.notes.append("Nothing is adjusted for, so any difference between the arms may be confounded.")
+        self.notes.append("The design adjusts for nothing, so a difference between the arms may be confounded.")
 
     def _weight_influence(self, residuals: Residuals) -> Floats:
         return residuals.weight
@@ -127,4 +127,6 @@ class _Weighted(Adjustment):
                     total + residuals.target * slope[:, None] for total, slope in zip(slopes, of_target, strict=True)
                 ]
             self.score.equations.add_influence(slopes, values)
+            if self.score.equations.leverage is not None:  # the change on leaving the unit out
+                values /= 1 - self.score.equations.leverage[:, None]
         return values

@@ -15,6 +15,7 @@ from psmsurv.errors import PsmsurvError
 @dataclass(frozen=True)
 class OutcomeCovariates:
     matrix: Floats  # one row for each row of the source cohort, intercept first
+    names: tuple[str, ...]  # of the columns after the intercept
     description: str
     notes: tuple[str, ...]
 
@@ -26,7 +27,7 @@ def read_outcome_covariates(source: Cohort, augment: object, outcomes: Sequence[
             raise PsmsurvError(
                 "augment=True uses the design's covariates, and it has none. Name them: augment='age + sex'."
             )
-        return OutcomeCovariates(source.x, "the design's covariates", ())
+        return OutcomeCovariates(source.x, source.x_names, "the design's covariates", ())
     if not isinstance(augment, str):
         raise PsmsurvError(
             f"augment= must be True or a formula's right side such as 'age + sex', not a {type(augment).__name__}."
@@ -45,4 +46,6 @@ def read_outcome_covariates(source: Cohort, augment: object, outcomes: Sequence[
                 f"In the outcome model, missing values of {name!r} became a category, or the median and a flag."
             )
     read = read_covariates(source.frame, source.kept, terms)
-    return OutcomeCovariates(read.matrix, augment.strip(), (*notes, *(f"Outcome model: {note}" for note in read.notes)))
+    return OutcomeCovariates(
+        read.matrix, read.names, augment.strip(), (*notes, *(f"Outcome model: {note}" for note in read.notes))
+    )

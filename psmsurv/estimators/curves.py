@@ -96,7 +96,9 @@ class Curves(Printable):
         values = interval_table(shown, self.measure, self.level).assign(
             **{"At risk": shown["at_risk"].map("{:,}".format).to_numpy()}
         )
-        medians = interval_table(self.medians.rename(index=self._captions), "Median", self.level).replace(
-            r"(?<!\S)-(?!\S)", "not reached", regex=True
+        medians = (
+            interval_table(self.medians.rename(index=self._captions), "Median", self.level)
+            .replace(r"(?<!\S)-(?!\S)", "not reached", regex=True)
+            .replace("not reached to not reached", "not reached")
         )
         return Card(self._title, [values, medians], [*self._facts, *describe_tests(self.tests)], self.notes)

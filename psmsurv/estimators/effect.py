@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from psmsurv.cards import Card, Printable, interval_table, number, p_text
+from psmsurv.cards import Card, Printable, chi_square_text, interval_table, number
 from psmsurv.designs.base import Adjustment
 from psmsurv.designs.design import design_facts
 from psmsurv.errors import PsmsurvError
@@ -20,13 +20,7 @@ def tests_table(tests: dict[str, tuple[float, int, float]]) -> pd.DataFrame:
 
 def describe_tests(tests: pd.DataFrame) -> list[tuple[str, str]]:
     """A card's line for each test."""
-    return [
-        (
-            str(name).capitalize(),
-            f"chi-square {number(statistic)} on {df} df, p {'= ' * (not p < 0.001)}{p_text(p)}",
-        )
-        for name, statistic, df, p in tests.itertuples()
-    ]
+    return [(str(name).capitalize(), chi_square_text(*test)) for name, *test in tests.itertuples()]
 
 
 def result_facts(

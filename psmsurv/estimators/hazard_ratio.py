@@ -21,11 +21,13 @@ from psmsurv.estimators.survival_data import SurvivalData
 from psmsurv.kernels.augmented_sums import augmented_sums
 from psmsurv.kernels.cox import cox_residuals, cox_terms, event_clock, fit_cox, unbounded_arms
 from psmsurv.kernels.risk_sets import RiskSums
+from psmsurv.threads import one_blas_thread
 from psmsurv.variance.assess import Inference
 from psmsurv.variance.options import Variance
 from psmsurv.variance.statistic import Statistic
 
 
+@one_blas_thread()
 def hazard_ratio(
     design: Design,
     time: Hashable,

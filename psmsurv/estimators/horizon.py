@@ -15,12 +15,14 @@ from psmsurv.errors import PsmsurvError, warn
 from psmsurv.estimators.contrasts import Contrasts, pairwise
 from psmsurv.estimators.effect import Effect
 from psmsurv.estimators.survival_data import SurvivalData
+from psmsurv.threads import one_blas_thread
 from psmsurv.variance.assess import Inference
 from psmsurv.variance.options import Variance
 
 _RISK_MEASURES = {"difference": "Risk difference", "ratio": "Risk ratio", "odds_ratio": "Odds ratio"}
 
 
+@one_blas_thread()
 def rmst(
     design: Design,
     time: Hashable,
@@ -83,6 +85,7 @@ def rmst(
     )
 
 
+@one_blas_thread()
 def risk(
     design: Design,
     time: Hashable,

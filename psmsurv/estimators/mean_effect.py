@@ -19,6 +19,7 @@ from psmsurv.estimators.custom_contrasts import check_sums, read_contrast
 from psmsurv.estimators.effect import Effect, result_facts
 from psmsurv.estimators.outcome_models.base import OutcomeModel
 from psmsurv.estimators.outcome_models.choice import choose_outcome_model
+from psmsurv.threads import one_blas_thread
 from psmsurv.variance.assess import Inference
 from psmsurv.variance.options import Variance
 from psmsurv.variance.spread import Spread
@@ -30,6 +31,7 @@ _HARMFUL_PREDICTIONS = 1.5  # the variance of their errors, over that of the out
 _FAR_OUTSIDE = 0.1  # the predictions' mean distance outside the outcome's range, in its standard deviations
 
 
+@one_blas_thread()
 def mean_effect(
     design: Design,
     outcome: Hashable,
@@ -136,7 +138,7 @@ def _describe_variance(spread: Spread, fitted: bool) -> Spread:
     """Say how an analytic variance treats the outcome model. The bootstrap just repeats whatever was done."""
     if spread.draws is not None:
         return spread
-    if fitted and spread.method == "asymptotic":
+    if fitted:
         return replace(spread, description=f"{spread.description}; it allows for fitting the outcome model")
     note = (
         "The variance takes the outcome predictions as known. That is sound if the design removes the confounding "

@@ -19,6 +19,7 @@ from psmsurv.estimators.medians import median_table, median_times
 from psmsurv.estimators.survival_data import SurvivalData
 from psmsurv.kernels.cox import cox_residuals, cox_terms
 from psmsurv.kernels.risk_sets import RiskSets, RiskSums
+from psmsurv.threads import one_blas_thread
 from psmsurv.variance.assess import Inference
 from psmsurv.variance.options import Variance
 from psmsurv.variance.statistic import Statistic
@@ -27,6 +28,7 @@ _GRID_STEPS = 60
 _TICK_STEPS = 7
 
 
+@one_blas_thread()
 def survival_curves(
     design: Design,
     time: Hashable,

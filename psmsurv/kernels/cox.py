@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psmsurv.arrays import Bools, Floats, Ints
-from psmsurv.kernels.jit import jit
+from psmsurv.kernels.jit import AHEAD, jit, prefetch
 from psmsurv.kernels.risk_sets import RiskSets, RiskSums
 
 _COARSE_TIMES = 2000
@@ -183,7 +183,10 @@ def _residual_table(
 
 @jit
 def _look_up(table: Floats, first: Ints, last: Ints, event: Bools, arm: Ints, out: Floats) -> None:
+    per_arm = 2 * out.shape[1]
     for i in range(len(last)):
+        soon = min(i + AHEAD, len(last) - 1)
+        prefetch(table, (last[soon] * table.shape[1] + arm[soon]) * per_arm)
         for j in range(out.shape[1]):
             out[i, j] = table[last[i], arm[i], int(event[i]), j]
     for i in range(len(first)):

@@ -4,8 +4,13 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+AHEAD = 16  # how many rows before its use a prefetch is issued
 
 
 def jit(function: _Function) -> _Function:
@@ -25,3 +30,19 @@ def _compile(function: _Function, **options: Any) -> _Function:
         return cast(_Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder is writable, so each process compiles for itself
         return cast(_Function, numba.njit(**options)(function))
+
+
+def _prefetch(_: Any, array: Any, offset: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
+        builder.call(hint, [address, *(cgutils.int32_t(flag) for flag in (0, 3, 1))])  # read, keep, data
+
+    return numba.void(array, numba.intp), generate
+
+
+# In a kernel, prefetch(array, offset) starts loading that element of the flat array. It changes no result, and
+# hides the wait for memory in loops that visit rows in a sorted order.
+prefetch = intrinsic(_prefetch)

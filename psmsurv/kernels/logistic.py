@@ -8,6 +8,7 @@ from scipy import special
 
 from psmsurv.arrays import Bools, Floats, Ints
 from psmsurv.kernels.jit import jit_reordered
+from psmsurv.threads import map_parts
 
 _BLOCK_CELLS = 40_000  # a block of rows stays in the cache until its product is taken
 _TOLERANCE = 1e-13  # on the Newton decrement per row; the step taken after it squares the error
@@ -111,6 +112,14 @@ def _newton(x: Floats, outcome: Bools, coefficients: Floats) -> LogisticFit:
 
 def _derivatives(x: Floats, outcome: Bools, coefficients: Floats, gradient_only: bool) -> tuple[Floats, Floats, float]:
     """The gradient, the information and the log likelihood."""
+    parts = map_parts(lambda part: _part_derivatives(x[part], outcome[:, part], coefficients, gradient_only), len(x))
+    gradient, information, likelihood = (sum(terms[1:], terms[0]) for terms in zip(*parts, strict=True))
+    return gradient, information, likelihood
+
+
+def _part_derivatives(
+    x: Floats, outcome: Bools, coefficients: Floats, gradient_only: bool
+) -> tuple[Floats, Floats, float]:
     gradient, information, likelihood = np.zeros(coefficients.shape), np.zeros((coefficients.size,) * 2), 0.0
     size = max(_BLOCK_CELLS // x.shape[1], 2000)
     scaled = np.empty((0 if gradient_only else min(size, len(x)), x.shape[1]))

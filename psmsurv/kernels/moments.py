@@ -34,8 +34,8 @@ class ArmSummariser:
 
     def __init__(self, arm: Ints, arms: int, weights: Floats) -> None:
         self.arm, self.arms, self.weights = arm, arms, weights
-        self.sizes = np.bincount(arm, minlength=arms)
-        self.totals = np.bincount(arm, weights, minlength=arms)
+        self.sizes = np.array([np.count_nonzero(arm == a) for a in range(arms)])
+        self.totals = weight_sums(arm, arms, weights)[1]
 
     def numbers(self, values: NDArray[Any]) -> ArmMoments:
         values = np.ascontiguousarray(values, dtype=float)
@@ -66,6 +66,14 @@ class ArmSummariser:
         share = np.bincount(cell, minlength=cells).reshape(levels, -1) / self.sizes
         weighted = np.bincount(cell, self.weights, minlength=cells).reshape(levels, -1) / self.totals
         return ArmMoments(share, share * (1 - share), weighted)
+
+
+def weight_sums(arm: Ints, arms: int, weights: Floats) -> Floats:
+    """Three rows: each arm's number of positive weights, their sum, and the sum of their squares."""
+    sums = np.zeros((arms, 3))
+    _arm_sums(weights, 0.0, 1.0, arm, weights, sums)
+    used = weights > 0
+    return np.array([[np.count_nonzero(used & (arm == a)) for a in range(arms)], sums[:, 0], sums[:, 1]])
 
 
 def is_two_valued(values: Floats) -> bool:

@@ -1,15 +1,16 @@
 """Deviations from the mean of a unit's neighbours by score, which the variance after matching is built on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from psmsurv.arrays import Floats, Ints
-from psmsurv.kernels.jit import jit
+from psmsurv.kernels.jit import AHEAD, jit, prefetch
 from psmsurv.kernels.score_matching import SortedScores
+from psmsurv.threads import map_items, map_parts
 
-_BLOCK_CELLS = 40_000
+_BLOCK_CELLS = 20_000
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,8 @@ class Neighbourhoods:
     def build(cls, scores: SortedScores) -> "Neighbourhoods":
         sizes = np.diff(scores.bounds)
         count = int(np.clip(np.round(np.sqrt(min(sizes[::2].sum(), sizes[1::2].sum()))), 2, 30))
-        own = scores.nearest(count + 1, other_arm=False)
-        other = scores.nearest(count, other_arm=True)
         n = len(scores.order)
+        own, other = map_items(lambda cross: scores.nearest(count + 1 - cross, other_arm=cross), [False, True], n)
         place = np.arange(n, dtype=np.int32)
         if not (sizes == 1).any():
             return cls(scores.order, place, *own, *other)
@@ -50,26 +50,21 @@ class Neighbourhoods:
         """The unit that each entry describes."""
         return self.members if len(self.members) == len(self.place) else self.members[self.place]
 
-    def covariate_deviations(self, x: Floats) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Blocks of entries, their rows of `x`, and those rows' scaled deviations from their own-arm neighbours."""
-        size = max(_BLOCK_CELLS // x.shape[1], 1000)
-        rows, deviations = np.empty((2, size, x.shape[1]))
-        total, window = np.zeros(x.shape[1]), np.zeros(2, dtype=np.int64)
-        for start in range(0, len(self.place), size):
-            block = slice(start, start + size)
-            filled = len(self.place[block])
-            _deviations(
-                x,
-                self.members,
-                self.place[block],
-                self.low[block],
-                self.high[block],
-                total,
-                window,
-                rows,
-                deviations,
-            )
-            yield block, rows[:filled], deviations[:filled]
+    def map_deviations(self, x: Floats, function: Callable[[Ints, Floats, Floats], Floats]) -> Floats:
+        """One value an entry, from blocks of units, their rows of `x` and those rows' local deviations."""
+        size, out = max(_BLOCK_CELLS // x.shape[1], 1000), np.empty(len(self.place))
+
+        def fill(part: slice) -> None:
+            rows, deviations = np.empty((2, size, x.shape[1]))
+            total, window = np.zeros(x.shape[1]), np.zeros(2, dtype=np.int64)
+            for start in range(part.start, part.stop, size):
+                block = slice(start, min(start + size, part.stop))
+                place = self.place[block]
+                _deviations(x, self.members, place, self.low[block], self.high[block], total, window, rows, deviations)
+                out[block] = function(self.members.take(place), rows[: len(place)], deviations[: len(place)])
+
+        map_parts(fill, len(out))
+        return out
 
     def influence(
         self, residuals: Floats, target: Floats, weights: Floats, tilt: Floats, leverage: Floats
@@ -113,7 +108,9 @@ def _deviations(
             for j in range(columns):
                 total[j] = 0.0
         while right < high[entry]:
-            joining = members[right]
+            joining, soon = members[right], members[min(right + AHEAD, len(members) - 1)] * columns
+            for j in range(0, columns + 7, 8):
+                prefetch(x, soon + j)
             for j in range(columns):
                 total[j] += x[joining, j]
             right += 1
@@ -136,6 +133,7 @@ def _running_sums(values: Floats, members: Ints, sums: Floats) -> None:
         sums[0, j] = 0.0
     for position in range(len(members)):
         unit = members[position]
+        prefetch(values, members[min(position + AHEAD, len(members) - 1)] * values.shape[1])
         for j in range(values.shape[1]):
             sums[position + 1, j] = sums[position, j] + values[unit, j]
 
@@ -149,6 +147,7 @@ def _influence(
         here, start, stop = place[entry], low[entry], high[entry]
         other_start, other_stop = other_low[entry], other_high[entry]
         unit, neighbours = members[here], stop - start - 1
+        prefetch(values, members[min(here + AHEAD, len(members) - 1)] * values.shape[1])
         per_own, per_other = 1.0 / max(neighbours, 1), 1.0 / max(other_stop - other_start, 1)
         shrink = np.sqrt(neighbours / (neighbours + 1.0))
         own_share = (weights[entry] - 0.5 * tilt[entry] * leverage[entry]) * shrink
@@ -171,6 +170,7 @@ def _influence(
 def _spread_changes(changes: Floats, members: Ints, out: Floats) -> None:
     for position in range(len(members)):
         unit = members[position]
+        prefetch(out, members[min(position + AHEAD, len(members) - 1)] * out.shape[1])
         for j in range(out.shape[1]):
             out[unit, j] += changes[position, j]
             changes[position + 1, j] += changes[position, j]

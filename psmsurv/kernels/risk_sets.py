@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psmsurv.arrays import Bools, Floats, Ints
-from psmsurv.kernels.jit import jit
+from psmsurv.kernels.jit import AHEAD, jit, prefetch
 from psmsurv.kernels.sorting import sort_with_order
 
 TIME_TIE = float(np.sqrt(np.finfo(float).eps))  # relative to the mean distinct time, as in R
@@ -86,6 +86,10 @@ def _sum_risk_sets(
 ) -> None:  # fmt: skip
     delayed = len(first) > 0
     for i in range(len(last)):
+        soon = last[min(i + AHEAD, len(last) - 1)]
+        prefetch(at_risk, soon * events.shape[1])
+        prefetch(events, (soon - 1) * events.shape[1])
+        prefetch(tied, soon - 1)
         if weights[i] > 0:
             at_risk[last[i], arm[i]] += weights[i]
             if event[i]:

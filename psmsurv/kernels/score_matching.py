@@ -22,6 +22,7 @@ class SortedScores:
 
     order: Ints
     logit: Floats
+    score: Floats
     bounds: Ints  # where each group starts, with the end last
 
     @classmethod
@@ -29,12 +30,13 @@ class SortedScores:
         ordered, order = sort_with_order(logit)
         group, groups = (arm, 2) if strata is None else (2 * strata + arm, 2 * int(strata.max()) + 2)
         regroup, bounds = group_order(group.take(order), groups)
-        return cls(order.take(regroup), ordered.take(regroup), bounds)
+        ordered = ordered.take(regroup)
+        return cls(order.take(regroup), ordered, expit(ordered), bounds)
 
     def nearest(self, count: int, *, other_arm: bool, caliper: float = np.inf) -> tuple[Ints, Ints]:
         """Each unit's range of `count` nearest units and all that tie with the last, within a logit caliper."""
         low, high = np.empty((2, len(self.order)), dtype=np.int32)
-        _nearest(expit(self.logit), self.logit, self.bounds, int(count), other_arm, caliper + TIE, low, high)
+        _nearest(self.score, self.logit, self.bounds, int(count), other_arm, caliper + TIE, low, high)
         return low, high
 
 

@@ -24,7 +24,9 @@ def fit_working_cox(sets: RiskSets, x: Floats) -> tuple[Floats, Floats]:
     for _ in range(200):
         trial = coefficients + step
         risk = np.exp(np.minimum(x @ trial, 300))
-        likelihood = observed @ trial - _risk_set_terms(sets.last, deaths, risk, x, hazard, expected, means, scaled)
+        likelihood = float(observed @ trial) - _risk_set_terms(
+            sets.last, deaths, risk, x, hazard, expected, means, scaled
+        )
         if not likelihood >= best - 1e-10 * len(x):
             step /= 2
             continue
@@ -32,7 +34,7 @@ def fit_working_cox(sets: RiskSets, x: Floats) -> tuple[Floats, Floats]:
             return trial, hazard[1:]
         gradient = observed - expected @ x
         coefficients, best, step = trial, likelihood, invert(scaled.T @ scaled - means.T @ means + ridge) @ gradient
-        converged = gradient @ step < 1e-10 * len(x)
+        converged = float(gradient @ step) < 1e-10 * len(x)
     raise PsmsurvError("The working Cox model did not converge. Give augment= fewer covariates.")
 
 

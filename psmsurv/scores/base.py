@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from psmsurv.arrays import Bools, Floats
+from psmsurv.arrays import Bools, Floats, Ints
 from psmsurv.data.cohort import Cohort
 from psmsurv.kernels.logistic import expit
+from psmsurv.threads import map_parts
 
 
 @dataclass(frozen=True)
@@ -23,26 +23,31 @@ class Equations:
     coefficients: Floats  # (arms - 1, columns)
     multipliers: Floats  # (equations, n)
     bread: Floats  # (coefficients.size, equations * columns)
+    leverage: Floats | None = None  # the share of a unit's own residual that exactly balancing weights absorb
 
     def add_influence(self, slopes: list[Floats], influence: Floats) -> None:
         """Add the score's share F_i'd to `influence`, (n, estimates), in place.
 
         `slopes` holds, for each arm after the reference, the estimates' derivatives in each unit's log odds.
         """
-        gradient = np.concatenate([(slope.T @ self.x).T for slope in slopes])
-        directions = np.split(self.bread.T @ gradient, len(self.multipliers))
+        parts = map_parts(lambda part: np.hstack([slope[part].T @ self.x[part] for slope in slopes]), len(self.x))
+        directions = (self.bread.T @ np.sum(parts, axis=0).T).reshape(len(self.multipliers), self.x.shape[1], -1)
         size = max(1000, 40_000 // influence.shape[1])  # blocks that stay in the cache
-        for multiplier, direction in zip(self.multipliers, directions, strict=True):
-            for start in range(0, len(self.x), size):
-                block = slice(start, start + size)
-                influence[block] += (self.x[block] @ direction) * multiplier[block, None]
 
-    def pull(self, units: Any, rows: Floats, directions: Floats) -> Floats:
+        def add(part: slice) -> None:
+            for multiplier, direction in zip(self.multipliers, directions, strict=True):
+                for start in range(part.start, part.stop, size):
+                    block = slice(start, min(start + size, part.stop))
+                    influence[block] += (self.x[block] @ direction) * multiplier[block, None]
+
+        map_parts(add, len(self.x))
+
+    def pull(self, units: Ints, rows: Floats, directions: Floats) -> Floats:
         """F_i'z_i for some units of a two-arm score, given their rows of x and their directions z."""
-        blocks = np.split(self.bread, len(self.multipliers), axis=1)
-        total = np.zeros(len(rows))
-        for multiplier, block in zip(self.multipliers, blocks, strict=True):
-            total += multiplier[units] * np.einsum("ij,ij->i", directions @ block, rows)
+        total, columns = np.zeros(len(rows)), rows.shape[1]
+        for equation, multiplier in enumerate(self.multipliers):
+            block = self.bread[:, equation * columns : (equation + 1) * columns]
+            total += multiplier.take(units) * np.einsum("ij,ij->i", directions @ block, rows)
         return total
 
 

@@ -15,6 +15,7 @@ from psmsurv.scores.separation import check_separation
 
 _FOCUS = {"ATE": None, "ATT": 1, "ATC": 0}
 _J_LEVEL = 0.05
+_MOST_LEVERAGE = 0.75  # a level's only patient in an arm has a leverage near 1
 _CLUSTERS_PER_CONDITION = 3  # with fewer, J cannot grow far past its critical value
 
 
@@ -59,7 +60,9 @@ class ExactBalancing(_Balancing):
             raise _no_solution(cohort, self.focus, fit)
         coefficients = fit.coefficients[None]
         linear = coefficients @ cohort.x.T
-        equations = Equations(cohort.x, coefficients, fit.signed_weights[None], fit.bread)
+        odds = np.abs(fit.signed_weights) - (True if self.focus is None else cohort.arm == self.focus)
+        leverage = np.minimum(odds * np.einsum("ij,ij->i", cohort.x @ fit.bread, cohort.x), _MOST_LEVERAGE)
+        equations = Equations(cohort.x, coefficients, fit.signed_weights[None], fit.bread, leverage)
         return Score(linear, equations, check_separation(cohort, coefficients, linear))
 
     def _refit_one(self, x: Floats, arm: Ints, start: Floats) -> Floats | None:

@@ -1,14 +1,11 @@
 """Running seeded batches of replicates through joblib."""
 
-import os
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
 from psmsurv.arrays import Floats
+from psmsurv.threads import one_blas_thread
 
 Batch = Callable[[np.random.Generator, int], tuple[Floats, int]]
 
@@ -30,7 +27,7 @@ def run_replicates(
     rows, failures = [], 0
     # disable=None shows the bar on a terminal only.
     with (
-        _ONE_BLAS_THREAD.held(),
+        one_blas_thread(),
         tqdm(total=replicates, desc=title, disable=None, leave=False, delay=0.5) as bar,
     ):
         results = Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")(tasks)
@@ -42,42 +39,5 @@ def run_replicates(
 
 
 def _run_batch(batch: Batch, seed: np.random.SeedSequence, count: int) -> tuple[Floats, int]:
-    with _ONE_BLAS_THREAD.held():
+    with one_blas_thread(serial=True):
         return batch(np.random.default_rng(seed), count)
-
-
-class _OneBlasThread:
-    """Holds BLAS to one thread while any replicates run, so that workers neither fight nor round differently.
-
-    The limit is process-wide, so the first holder sets it and the last restores it.
-    """
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self.lock, self.holders = threading.Lock(), 0
-        self.controller: Any = None
-        self.limit: Any = None
-
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        from threadpoolctl import ThreadpoolController
-
-        with self.lock:
-            if self.holders == 0:
-                self.controller = self.controller or ThreadpoolController()
-                self.limit = self.controller.limit(limits=1, user_api="blas")
-            self.holders += 1
-        try:
-            yield
-        finally:
-            with self.lock:
-                self.holders -= 1
-                if self.holders == 0:
-                    self.limit.restore_original_limits()
-
-
-_ONE_BLAS_THREAD = _OneBlasThread()
-if hasattr(os, "register_at_fork"):  # a child must not inherit a lock that another thread held
-    os.register_at_fork(after_in_child=_ONE_BLAS_THREAD.reset)

@@ -8,8 +8,6 @@ import numpy as np
 from psmsurv.arrays import Floats
 from psmsurv.data.cohort import Cohort
 from psmsurv.data.columns import numbers
-from psmsurv.data.covariates import read_covariates
-from psmsurv.data.formula import read_terms
 from psmsurv.data.outcomes import Outcome
 from psmsurv.errors import PsmsurvError, check_choice
 from psmsurv.estimators.augmentation import read_outcome_covariates
@@ -55,9 +53,7 @@ def _regression(source: Cohort, outcome: Outcome, augment: Any, family: str, off
     covariates = read_outcome_covariates(source, augment, [outcome.name])
     if covariates.matrix.shape[1] == 1 and offset is None:
         raise PsmsurvError(f"augment={augment!r} names no covariate that varies. Name some, or leave out augment=.")
-    names = source.x_names
-    if augment is not True:
-        names = read_covariates(source.frame, source.kept, read_terms(source.frame, augment)).names
+    names = covariates.names
     description = f"{FAMILIES[family]} regression in each arm, on {covariates.description}"
     if offset is None:
         return Regression(family, covariates.matrix, names, np.zeros(len(source)), description, covariates.notes)

@@ -1,0 +1,74 @@
+"""Sharing the machine's cores between BLAS, long passes over the rows, and replicates."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+_PART_ROWS = 32_768
+
+
+def map_parts(function: Callable[[slice], _Result], rows: int) -> list[_Result]:
+    """Apply a function to consecutive parts of the rows. The parts do not depend on the number of threads."""
+    count = min(max(rows // _PART_ROWS, 1), 16)
+    return map_items(function, [slice(rows * k // count, rows * (k + 1) // count) for k in range(count)], rows)
+
+
+def map_items(function: Callable[[_Item], _Result], items: Sequence[_Item], rows: int) -> list[_Result]:
+    """Apply a function to each item, on as many threads as BLAS may use if there are rows enough to gain."""
+    if len(items) < 2 or rows < 2 * _PART_ROWS:
+        return [function(item) for item in items]
+    with one_blas_thread() as threads:
+        if threads == 1:
+            return [function(item) for item in items]
+        with ThreadPoolExecutor(threads) as pool:  # a new pool each time, since a fork would inherit a dead one
+            return list(pool.map(function, items))
+
+
+class _BlasLimit:
+    """The limit is process-wide, so the first holder sets it and the last restores it."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self.lock, self.holders = threading.Lock(), 0
+        self.controller: Any = None
+        self.limit: Any = None
+        self.granted = threading.local()
+
+    @contextmanager
+    def __call__(self, serial: bool = False) -> Iterator[int]:
+        """Hold BLAS to one thread, and yield how many threads the holder may use in its place.
+
+        BLAS's own threads spin while they wait, which starves ours, and they round differently by their number.
+        The first holder may use as many as BLAS had, unless it is `serial`. Holders in other threads get one.
+        """
+        from threadpoolctl import ThreadpoolController
+
+        threads = outer = getattr(self.granted, "threads", 1)
+        with self.lock:
+            if self.holders == 0:
+                self.controller = self.controller or ThreadpoolController().select(user_api="blas")
+                threads = min((library["num_threads"] for library in self.controller.info()), default=1)
+                self.limit = self.controller.limit(limits=1)
+            self.holders += 1
+        self.granted.threads = 1 if serial else threads
+        try:
+            yield self.granted.threads
+        finally:
+            self.granted.threads = outer
+            with self.lock:
+                self.holders -= 1
+                if self.holders == 0:
+                    self.limit.restore_original_limits()
+
+
+one_blas_thread = _BlasLimit()
+if hasattr(os, "register_at_fork"):  # a child must not inherit a lock that another thread held
+    os.register_at_fork(after_in_child=one_blas_thread.reset)
