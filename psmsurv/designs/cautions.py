@@ -112,7 +112,7 @@ def _imbalance(adjustment: Adjustment) -> list[str]:
     if len(adjustment.cohort.arms) == 2 and method.estimand in ("ATE", "ATT", "ATC"):
         remedy += ", score='cbps'," * (model is None or model.kind != "cbps") + " or overlap weights"
     noise = np.sqrt(np.sort(1 / adjustment.effective_sizes())[-2:].sum())
-    modest = differences[left[0]] <= min(_CHANCE * noise, PLAIN_IMBALANCE)
+    modest = differences[left[0]] <= min(_CHANCE * float(noise), PLAIN_IMBALANCE)
     return [imbalance_note("The arms", [f"{name} ({differences[name]:.2f})" for name in left], modest, remedy)]
 
 
