@@ -6,6 +6,7 @@ import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
 from reference import EXPECTED, ROTTERDAM_MODEL, literal
+from threadpoolctl import threadpool_limits
 
 import psmsurv as ps
 
@@ -59,3 +60,26 @@ def test_cox_fit_on_many_event_times(log_hr):
     by_arm = pd.get_dummies(data["treated"]).to_numpy() * design.weights.to_numpy()[:, None]
     expected = literal.breslow_root(by_arm.cumsum(axis=0), by_arm * data[["event"]].to_numpy())
     assert ps.hazard_ratio(design, "time", "event").coef == pytest.approx(expected, abs=1e-9)
+
+
+def test_skipping_small_leverages_barely_moves_the_variance(monkeypatch):
+    data = ps.simulate(70_000, overlap="medium")
+    # A rare level with one treated patient gives that patient a large weight and a large leverage.
+    data["rare"] = data.index.isin([*data.index[data["treated"] == 0][:300], data.index[data["treated"] == 1][0]])
+
+    def variance():
+        design = ps.match(data, "treated ~ x1 + x2 + x3 + x4 + x5 + x6 + rare")
+        return ps.hazard_ratio(design, "time", "event").se ** 2
+
+    skipping = variance()
+    monkeypatch.setattr("psmsurv.designs.matching._LEVERAGE_TOLERANCE", 0.0)
+    assert 0 < abs(skipping / variance() - 1) < 1e-3
+
+
+def test_the_number_of_threads_does_not_change_a_large_result():
+    data, results = ps.simulate(140_000), []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            effect = ps.hazard_ratio(ps.match(data, "treated ~ x1 + x2 + x3"), "time", "event")
+        results.append((effect.coef, effect.se))
+    assert results[0] == results[1]

@@ -15,6 +15,7 @@ from benchmarks.speed.tables import MILLION, PEERS, PYTHON_STACK, SIZES, write_p
 
 OURS = [
     ("floor", MILLION, 20),
+    ("floor, one thread", MILLION, 20),
     ("tied scores", MILLION, 4),
     ("psmsurv", MILLION, 4),
     *((job, MILLION, 20) for job in ("IPW", "pairs", "matching and curves", "hazard ratio alone", "curves alone")),
@@ -22,8 +23,12 @@ OURS = [
         (job, 100_000, 20)
         for job in ("IPW", "AIPW estimate", "double resampling, one core", "double resampling, two cores")
     ),
-    *((job, 10_000, 20) for job in ("statsmodels Logit", "exact CBPS", "over-identified CBPS")),
+    *(
+        (job, 10_000, 20)
+        for job in ("statsmodels Logit", "statsmodels Logit, one thread", "exact CBPS", "over-identified CBPS")
+    ),
     *((job, 10_000, 20) for job in ("double resampling, one core", "double resampling, two cores")),
+    *((job, 10_000, 20) for job in ("loops, one core", "loops, two cores")),
 ]
 
 
@@ -32,7 +37,8 @@ def _machine(with_r: bool) -> str:
     packages = ("numpy", "pandas", "numba", "statsmodels", "scikit-learn", "lifelines")
     versions = [f"Python {platform.python_version()}", *(f"{name} {version(name)}" for name in packages)]
     if with_r:
-        code = 'p <- c("base", "survival", "Matching", "MatchIt"); cat(paste(p, sapply(p, packageDescription, fields = "Version")), sep = ", ")'
+        code = 'p <- c("base", "survival", "Matching", "MatchIt");'
+        code += 'cat(paste(p, sapply(p, packageDescription, fields = "Version")), sep = ", ")'
         versions.append("R " + subprocess.check_output(["Rscript", "-e", code], text=True))
     return f"{processor[1] if processor else platform.machine()}, {os.cpu_count()} virtual cores; {', '.join(versions)}"
 
@@ -53,7 +59,7 @@ def main() -> None:
 
     for job in ("psmsurv", "pairs", "AIPW estimate", "curves alone", "exact CBPS", "double resampling, one core"):
         measure(job, 1000, 20, options.cap)  # fills the compile cache, so that "cold" means a fresh process
-    for size in SIZES:
+    for size in sorted(SIZES, key=lambda size: size[0] == MILLION):  # the million last, next to its yardsticks
         run("psmsurv", *size)
     for job, rows, columns in OURS:
         run(job, rows, columns)

@@ -1,10 +1,12 @@
 """What is timed. Each job takes the cohort, does any set-up, and returns the call to time."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 import psmsurv as ps
 
@@ -63,6 +65,13 @@ def _statsmodels_logit(frame: pd.DataFrame) -> Callable:
     return lambda: sm.Logit(treated, x).fit(disp=False)
 
 
+def _on_one_thread(job: Callable[[pd.DataFrame], Call], frame: pd.DataFrame) -> Call:
+    """A yardstick with one BLAS thread, which is sometimes its faster setting."""
+    call = job(frame)
+    threadpool_limits(1)
+    return call
+
+
 def _floor(frame: pd.DataFrame) -> Call:
     x, time = np.ascontiguousarray(frame[_covariates(frame)]), frame["time"].to_numpy()
     score = x.sum(axis=1)
@@ -99,6 +108,17 @@ def _double_resampling(n_jobs: int, frame: pd.DataFrame) -> Call:
     return _after_matching("hazard_ratio", frame, variance=ps.DoubleResampling(1000, n_jobs=n_jobs))
 
 
+def _independent_loops(threads: int, _: pd.DataFrame) -> Call:
+    """Work that shares nothing, to show the most that this machine's second core can give."""
+    values = np.random.default_rng(0).random(20_000)
+
+    def run() -> None:
+        with ThreadPoolExecutor(threads) as pool:
+            list(pool.map(lambda _: [np.exp(values).size for _ in range(1000)], range(2)))
+
+    return run
+
+
 def _cbps(score: str, frame: pd.DataFrame) -> Call:
     return lambda: ps.weight(frame, _formula(frame), score=score)
 
@@ -107,6 +127,10 @@ JOBS: dict[str, Callable[[pd.DataFrame], Call]] = {
     "psmsurv": partial(_main_job, "match"),
     "statsmodels + scikit-learn + lifelines": _python_stack,
     "floor": _floor,
+    "floor, one thread": partial(_on_one_thread, _floor),
+    "statsmodels Logit, one thread": partial(_on_one_thread, _statsmodels_logit),
+    "loops, one core": partial(_independent_loops, 1),
+    "loops, two cores": partial(_independent_loops, 2),
     "tied scores": partial(_main_job, "match"),
     "IPW": partial(_main_job, "weight"),
     "pairs": partial(_main_job, "pair"),

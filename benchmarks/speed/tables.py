@@ -52,7 +52,9 @@ class _Results:
 
     def targets(self) -> str:
         t, start = self.seconds, self.start_up
-        small, medium, main, logit = 10_000, 100_000, t("psmsurv", MILLION), t("statsmodels Logit", 10_000)
+        small, medium, main = 10_000, 100_000, t("psmsurv", MILLION)
+        logit = min(t("statsmodels Logit", small), t("statsmodels Logit, one thread", small))
+        floor = min(t("floor", MILLION), t("floor, one thread", MILLION))
         one, two = "double resampling, one core", "double resampling, two cores"
         r_routes = [t(peer, medium) for peer in PEERS[1:] if f"{peer}|{medium}|20" in self.jobs]
         largest = 10 * MILLION
@@ -63,7 +65,7 @@ class _Results:
                 if r_routes
                 else []
             ),
-            ("1 million rows: over the floor of one X'X and two argsorts", main / t("floor", MILLION), "≤", 5),
+            ("1 million rows: over the floor of one X'X and two argsorts", main / floor, "≤", 5),
             ("10 million rows: over 1 million", t("psmsurv", largest) / main, "≤", 13),
             (
                 "10 million rows: extra memory over the frame's",
@@ -118,6 +120,12 @@ class _Results:
             ),
             ("10,000 rows: double resampling, one core over two", t(one, small) / t(two, small), "≥", 1.6),
             ("100,000 rows: double resampling, one core over two", t(one, medium) / t(two, medium), "≥", 1.6),
+            (
+                "For comparison, independent loops: one core over two",
+                t("loops, one core", small) / t("loops, two cores", small),
+                "",
+                None,
+            ),
             ("100,000 rows: 1,000 double resamples on one core (s)", t(one, medium), "≤", 60),
             (
                 "`import psmsurv` over importing pandas and scipy.special",

@@ -56,11 +56,11 @@ def column(frame: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
 def has_missing(series: pd.Series) -> bool:
     """Whether any value is missing. A sum finds that out faster than a mask does."""
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biuf":
-        return series.dtype.kind == "f" and not _has_finite_sum(series.to_numpy()) and series.hasnans
+        return series.dtype.kind == "f" and not has_finite_sum(series.to_numpy()) and series.hasnans
     return series.hasnans
 
 
-def _has_finite_sum(values: Floats) -> bool:
+def has_finite_sum(values: Floats) -> bool:
     with np.errstate(all="ignore"):
         return bool(np.isfinite(np.einsum("i->", values)))
 
@@ -92,7 +92,7 @@ def numbers(series: pd.Series, role: str) -> Floats:
                 f"{name_rows(series.index, stray)}. Replace those with numbers."
             )
         values = parsed.to_numpy(dtype=float)
-    if not _has_finite_sum(values) and not np.isfinite(values).all():
+    if not has_finite_sum(values) and not np.isfinite(values).all():
         raise PsmsurvError(
             f"The {role} {series.name!r} is infinite in {name_rows(series.index, ~np.isfinite(values))}. "
             "Correct or remove those rows."

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pandas.api import types
 
 from psmsurv.arrays import Bools, Floats
-from psmsurv.data.columns import has_missing, levels, numbers
+from psmsurv.data.columns import has_finite_sum, levels, numbers
 from psmsurv.errors import PsmsurvError, listing
 
 MISSING_LEVEL = "(missing)"
@@ -51,7 +51,10 @@ def read_variable(series: pd.Series, as_category: bool, notes: list[str]) -> lis
         return [Variable(name, codes.astype(np.int32), tuple(labels))]
     if series.dtype.kind == "m":
         notes.append(f"The covariate {name!r} is a length of time, counted in days.")
-    if has_missing(series):
+    if series.dtype == np.float64 and has_finite_sum(series.to_numpy()):  # the usual case, settled in one pass
+        _refuse_row_numbers(name, series.to_numpy())
+        return [Variable(name, series.to_numpy())]
+    if series.hasnans:
         absent = series.isna().to_numpy()
         known = numbers(series[~absent], "covariate")
         filled = np.full(len(series), np.median(known) if len(known) else 0.0)

@@ -21,6 +21,8 @@ _DISTANCES = {
     "covariates": "standardised covariates",
     "mahalanobis": "Mahalanobis distance",
 }
+_LARGE_COHORT = 50_000
+_LEVERAGE_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -108,19 +110,16 @@ class _OnScore(_WithReplacement):
         if self._prepared is None:
             near, equations = Neighbourhoods.build(self.sorted), self.score.equations
             units = near.units
-            weights, tilt = self.weights.take(units), np.zeros(len(units))
-            leverage = tilt if equations is None else near.map_deviations(equations.x, equations.pull)
+            weights = self.weights.take(units)
+            tilt = leverage = np.zeros(len(units))
             if equations is not None:
                 # Matches stand in for the weight h / P(own arm), whose log has this slope in the log odds.
-                centre = expit(self.score.linear[0].take(units)) if self.focus is None else float(self.focus)
-                tilt = weights * (centre - self.cohort.arm.take(units))
-            self._prepared = (
-                near,
-                self.target if self.target.all() else self.target.take(units),
-                weights,
-                tilt,
-                leverage,
-            )
+                scores = self.sorted.score if units is self.sorted.order else expit(self.score.linear[0, units])
+                tilt = weights * ((scores if self.focus is None else float(self.focus)) - self.cohort.arm.take(units))
+                entries = _worth_a_leverage(weights, tilt, equations.x.shape[1])
+                leverage = near.map_deviations(equations.x, entries, equations.pull)
+            target = self.target if self.target.all() else self.target.take(units)
+            self._prepared = near, target, weights, tilt, leverage
         return self._prepared
 
     def _weight_influence(self, residuals: Residuals) -> Floats:
@@ -136,6 +135,16 @@ class _OnScore(_WithReplacement):
         if self.cohort.cluster is not None or self.cohort.strata is not None:
             return "this design has clusters or exact strata"
         return "the caliper left some patients out of the target" if self.unmatched else None
+
+
+def _worth_a_leverage(weights: Floats, tilt: Floats, columns: int) -> Ints:
+    """The units whose leverage could matter. In a large cohort they are few, and it is the slowest step.
+
+    Leverages add up to about twice the number of columns. So leaving out those of units that each hold a tiny
+    share of the variance changes it by at most about that share times that sum.
+    """
+    tolerance = _LEVERAGE_TOLERANCE if len(weights) >= _LARGE_COHORT else 0.0
+    return np.flatnonzero(np.abs(tilt * weights) > tolerance * (weights @ weights) / (2 * columns))
 
 
 class _OnCovariates(_WithReplacement):

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -46,3 +46,11 @@ def _prefetch(_: Any, array: Any, offset: Any) -> Any:
 # In a kernel, prefetch(array, offset) starts loading that element of the flat array. It changes no result, and
 # hides the wait for memory in loops that visit rows in a sorted order.
 prefetch = intrinsic(_prefetch)
+
+
+@register_jitable(inline="always")
+def prefetch_row(matrix: Any, row: int) -> None:
+    columns = matrix.shape[1]
+    for column in range(0, columns - 1, 8):  # eight doubles fill a cache line
+        prefetch(matrix, row * columns + column)
+    prefetch(matrix, row * columns + columns - 1)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psmsurv.arrays import Floats, Ints
-from psmsurv.kernels.jit import jit
+from psmsurv.kernels.jit import jit, jit_reordered
 
 
 @dataclass(frozen=True)
@@ -81,13 +81,20 @@ def is_two_valued(values: Floats) -> bool:
     return all(((part == part.min()) | (part == part.max())).all() for part in (values[:100], values))
 
 
-@jit
+@jit_reordered
 def _arm_sums(values: Floats, centre: float, factor: float, arm: Ints, weights: Floats, sums: Floats) -> None:
-    for i in range(len(values)):
-        value, a = (values[i] - centre) * factor, arm[i]
-        sums[a, 0] += value
-        sums[a, 1] += value * value
-        sums[a, 2] += value * weights[i]
+    for start in range(0, len(values), 1024):  # a block stays in the cache while each arm takes its turn
+        block, arms, shares = values[start : start + 1024], arm[start : start + 1024], weights[start : start + 1024]
+        for a in range(len(sums)):
+            total = squares = weighted = 0.0
+            for i in range(len(block)):
+                value = (block[i] - centre) * factor if arms[i] == a else 0.0
+                total += value
+                squares += value * value
+                weighted += value * shares[i]
+            sums[a, 0] += total
+            sums[a, 1] += squares
+            sums[a, 2] += weighted
 
 
 @jit

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psmsurv.arrays import Floats, Ints
-from psmsurv.kernels.jit import AHEAD, jit, prefetch
+from psmsurv.kernels.jit import AHEAD, jit, prefetch_row
 from psmsurv.kernels.score_matching import SortedScores
 from psmsurv.threads import map_items, map_parts
 
@@ -50,20 +50,20 @@ class Neighbourhoods:
         """The unit that each entry describes."""
         return self.members if len(self.members) == len(self.place) else self.members[self.place]
 
-    def map_deviations(self, x: Floats, function: Callable[[Ints, Floats, Floats], Floats]) -> Floats:
-        """One value an entry, from blocks of units, their rows of `x` and those rows' local deviations."""
-        size, out = max(_BLOCK_CELLS // x.shape[1], 1000), np.empty(len(self.place))
+    def map_deviations(self, x: Floats, entries: Ints, function: Callable[[Ints, Floats, Floats], Floats]) -> Floats:
+        """A function of some entries' units, their rows of `x` and those rows' local deviations; 0 for the rest."""
+        size, out = max(_BLOCK_CELLS // x.shape[1], 1000), np.zeros(len(self.place))
 
         def fill(part: slice) -> None:
             rows, deviations = np.empty((2, size, x.shape[1]))
             total, window = np.zeros(x.shape[1]), np.zeros(2, dtype=np.int64)
             for start in range(part.start, part.stop, size):
-                block = slice(start, min(start + size, part.stop))
+                block = entries[start : min(start + size, part.stop)]
                 place = self.place[block]
                 _deviations(x, self.members, place, self.low[block], self.high[block], total, window, rows, deviations)
                 out[block] = function(self.members.take(place), rows[: len(place)], deviations[: len(place)])
 
-        map_parts(fill, len(out))
+        map_parts(fill, len(entries))
         return out
 
     def influence(
@@ -76,7 +76,7 @@ class Neighbourhoods:
         """
         sums = np.empty((len(self.members) + 1, residuals.shape[1]))
         _running_sums(residuals, self.members, sums)
-        values, changes = np.zeros(residuals.shape), np.zeros(sums.shape)
+        values, changes = np.empty(residuals.shape), np.zeros(sums.shape)
         _influence(
             sums, self.members, self.place, self.low, self.high, self.other_low, self.other_high,
             target, weights, tilt, leverage, values, changes,
@@ -108,9 +108,8 @@ def _deviations(
             for j in range(columns):
                 total[j] = 0.0
         while right < high[entry]:
-            joining, soon = members[right], members[min(right + AHEAD, len(members) - 1)] * columns
-            for j in range(0, columns + 7, 8):
-                prefetch(x, soon + j)
+            joining = members[right]
+            prefetch_row(x, members[min(right + AHEAD, len(members) - 1)])
             for j in range(columns):
                 total[j] += x[joining, j]
             right += 1
@@ -133,7 +132,7 @@ def _running_sums(values: Floats, members: Ints, sums: Floats) -> None:
         sums[0, j] = 0.0
     for position in range(len(members)):
         unit = members[position]
-        prefetch(values, members[min(position + AHEAD, len(members) - 1)] * values.shape[1])
+        prefetch_row(values, members[min(position + AHEAD, len(members) - 1)])
         for j in range(values.shape[1]):
             sums[position + 1, j] = sums[position, j] + values[unit, j]
 
@@ -147,7 +146,7 @@ def _influence(
         here, start, stop = place[entry], low[entry], high[entry]
         other_start, other_stop = other_low[entry], other_high[entry]
         unit, neighbours = members[here], stop - start - 1
-        prefetch(values, members[min(here + AHEAD, len(members) - 1)] * values.shape[1])
+        prefetch_row(values, members[min(here + AHEAD, len(members) - 1)])
         per_own, per_other = 1.0 / max(neighbours, 1), 1.0 / max(other_stop - other_start, 1)
         shrink = np.sqrt(neighbours / (neighbours + 1.0))
         own_share = (weights[entry] - 0.5 * tilt[entry] * leverage[entry]) * shrink
@@ -170,7 +169,7 @@ def _influence(
 def _spread_changes(changes: Floats, members: Ints, out: Floats) -> None:
     for position in range(len(members)):
         unit = members[position]
-        prefetch(out, members[min(position + AHEAD, len(members) - 1)] * out.shape[1])
+        prefetch_row(out, members[min(position + AHEAD, len(members) - 1)])
         for j in range(out.shape[1]):
             out[unit, j] += changes[position, j]
             changes[position + 1, j] += changes[position, j]
