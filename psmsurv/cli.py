@@ -7,13 +7,12 @@ import argparse
 import os
 import sys
 import traceback
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NoReturn, TextIO
 
 from psmsurv import __version__
-from psmsurv.errors import PsmsurvError, PsmsurvWarning
+from psmsurv.errors import PsmsurvError, quietly
 
 _REFUSED, _MISUSED, _INTERRUPTED, _PIPE_CLOSED = 1, 2, 130, 141
 _ADJUSTED = ("match", "pair", "weight")
@@ -78,8 +77,7 @@ def _run(argv: Sequence[str] | None) -> int:
 
     from psmsurv.reporting import commands
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PsmsurvWarning)  # each stands in the output's notes
+    with quietly():  # each warning stands in the output's notes
         output = commands.analyze(options) if options.command == "analyze" else commands.demo(options.report)
     _say(output, sys.stdout)
     return 0
@@ -272,6 +270,3 @@ def _check_variance(options: argparse.Namespace) -> None:
     resampled = options.augment or options.variance in ("bootstrap", "double-resampling")
     if options.replicates is not None and not resampled:
         raise _UsageError("--replicates applies only to --variance bootstrap or double-resampling. Leave it out.")
-    compared = options.report is not None and options.method != "unadjusted"
-    if options.seed is not None and not (resampled or compared or options.method == "pair"):
-        raise _UsageError("--seed does not apply, because nothing in this analysis is random. Leave it out.")

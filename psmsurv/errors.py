@@ -5,8 +5,10 @@ import inspect
 import numbers
 import os
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextvars import ContextVar
 
+_QUIET = ContextVar("quiet", default=False)
 _OUR_FILES = (os.path.dirname(__file__) + os.sep, contextlib.__file__)  # the latter wraps our entry points
 
 
@@ -25,8 +27,20 @@ class Caution(str):
     anonymous: str | None = None
 
 
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """Leave cautions in the notes without raising them. Unlike a warnings filter, this touches no other thread."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def warn(notes: Iterable[str]) -> None:
     """Raise each caution among the notes as a warning that points at the user's own line."""
+    if _QUIET.get():
+        return
     frame, depth = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(_OUR_FILES):
         frame, depth = frame.f_back, depth + 1

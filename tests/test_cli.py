@@ -144,7 +144,6 @@ def test_names_are_never_evaluated(run, data):
         ("--estimand ATO", "needs --method weight"),
         ("--method weight --augment --ties efron", "--ties efron does not apply"),
         ("--replicates 50", "--replicates applies only"),
-        ("--seed 0", "nothing in this analysis is random"),
         ("--day-first", "--day-first applies only"),
         ("--start x4", "either as --time"),
         ("--compare ipw", "Add --report"),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -19,7 +18,7 @@ from psmsurv.designs.base import Scored
 from psmsurv.designs.cautions import IMBALANCE, standardised_differences
 from psmsurv.designs.design import Design, design_facts
 from psmsurv.designs.weighting import Unadjusted
-from psmsurv.errors import PsmsurvError, PsmsurvWarning, check_between, check_choice, warn
+from psmsurv.errors import PsmsurvError, check_between, check_choice, quietly, warn
 from psmsurv.estimators.contrasts import pairwise
 from psmsurv.estimators.effect import Effect
 from psmsurv.estimators.hazard_ratio import hazard_ratio
@@ -236,8 +235,7 @@ def _run(
     design = Design(analysis.method.apply(fits.for_estimand(analysis.method.estimand)))
     if analysis.augment:
         options = options | {"augment": True, "variance": bootstrap}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", PsmsurvWarning)  # they stay in the notes, to be raised once for all methods
+    with quietly():  # they stay in the notes, to be raised once for all methods
         return design, hazard_ratio(design, time, event, **options)
 
 
