@@ -22,7 +22,7 @@ _HOMES = {
     "PsmsurvError": "errors",
     "PsmsurvWarning": "errors",
     "balance": "diagnostics.balance",
-    "compare": "reporting.comparison",
+    "compare": "reporting.comparing",
     "hazard_ratio": "estimators.hazard_ratio",
     "marginal_model": "estimators.marginal_model",
     "match": "designs.builders",
@@ -64,8 +64,8 @@ if TYPE_CHECKING:
     from psmsurv.estimators.marginal_model import marginal_model as marginal_model
     from psmsurv.estimators.mean_effect import mean_effect as mean_effect
     from psmsurv.estimators.survival_curves import survival_curves as survival_curves
+    from psmsurv.reporting.comparing import compare as compare
     from psmsurv.reporting.comparison import Comparison as Comparison
-    from psmsurv.reporting.comparison import compare as compare
     from psmsurv.reporting.report import report as report
     from psmsurv.variance.options import Bootstrap as Bootstrap
     from psmsurv.variance.options import DoubleResampling as DoubleResampling

@@ -5,13 +5,26 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from benchmarks.coverage_study.cohorts import GRID, OVERLAPS
+from benchmarks.pages import FOLDER, markdown_table, replace_blocks
+
 KEYS = ["part", "cohort", "log_hr", "model", "method", "variance"]
 
 
 def summarise(folder: Path) -> pd.DataFrame:
     """One row for each cell, method and variance. Columns ending in _mc are Monte Carlo standard errors."""
     runs = pd.concat(pd.read_csv(path) for path in sorted(folder.glob("*.csv"))).drop_duplicates([*KEYS, "run"])
+    runs = runs.assign(warned=_design_warned(runs))
     return runs.groupby(KEYS).apply(_summarise_cell, include_groups=False).reset_index()
+
+
+def _design_warned(runs: pd.DataFrame) -> np.ndarray:
+    """A resampled run warns as its design did in the same seed's analytic run. A matched bootstrap always does."""
+    keys = ["cohort", "log_hr", "model", "run", "method"]
+    analytic = runs[(runs["part"] == "analytic") & (runs["variance"] == "robust")][[*keys, "warned"]]
+    warned = runs[keys].replace({"method": {"AIPW": "IPW"}}).merge(analytic, how="left")["warned"].to_numpy()
+    always = (runs["variance"] == "bootstrap") & (runs["method"] != "AIPW")
+    return np.where(runs["part"] != "resampled", runs["warned"], np.where(always, 1.0, warned))
 
 
 def _summarise_cell(runs: pd.DataFrame) -> pd.Series:
@@ -36,3 +49,126 @@ def _summarise_cell(runs: pd.DataFrame) -> pd.Series:
             "warned": 100 * done["warned"].mean(),
         }
     )
+
+
+_HEADINGS = ["Bias", "Variance", "Estimated", "Ratio", "Coverage, %", "Warned, %"]
+_DEFAULT = "method == 'matching, M = 1' and variance == 'asymptotic'"
+
+
+def _cells(row: pd.Series) -> list[str]:
+    """Variances are in thousandths."""
+    spread = [
+        f"{row.bias:.3f} ({row.bias_mc:.3f})",
+        f"{1000 * row.true_variance:.1f} ({1000 * row.true_variance_mc:.1f})",
+        f"{1000 * row.estimated_variance:.1f} ({1000 * row.estimated_variance_mc:.1f})",
+        f"{row.ratio:.2f} ({row.ratio_mc:.2f})",
+    ]
+    coverage = f"{row.coverage:.1f} ({row.coverage_mc:.1f})"
+    return [
+        *([""] * 4 if np.isnan(row.bias) else spread),
+        coverage,
+        "" if np.isnan(row.warned) else f"{row.warned:.0f}",
+    ]
+
+
+def _table(rows: pd.DataFrame, labels: dict[str, str], columns: slice = slice(None)) -> str:
+    lines = [[*row[list(labels)], *_cells(row)[columns]] for _, row in rows.iterrows()]
+    return markdown_table([*labels.values(), *_HEADINGS[columns]], lines)
+
+
+def _span(values: pd.Series, digits: int) -> str:
+    low, high = (f"{value:.{digits}f}" for value in (values.min(), values.max()))
+    return low if low == high else f"{low} to {high}"
+
+
+def _spans(rows: pd.DataFrame) -> str:
+    """Each method's range over the true effects."""
+    lines = [
+        [
+            *key,
+            len(group),
+            *(
+                _span(group[name], digits)
+                for name, digits in (("bias", 2), ("ratio", 2), ("coverage", 1), ("warned", 0))
+            ),
+        ]
+        for key, group in rows.groupby(["method", "variance", "cohort"], observed=True)
+    ]
+    return markdown_table(
+        ["Method", "Variance", "Overlap", "Cells", "Bias", "Ratio", "Coverage, %", "Warned, %"], lines
+    )
+
+
+def _draw(grid: pd.DataFrame) -> None:
+    from matplotlib.figure import Figure
+
+    rows = grid.query("model == 'right' and method != 'unadjusted'")
+    labels = rows["method"] + ": " + rows["variance"]
+    order = sorted(set(labels), reverse=True)
+    figure = Figure(figsize=(11, 0.27 * len(order) + 1.3), layout="constrained")
+    for ax, overlap in zip(figure.subplots(1, len(OVERLAPS), sharex=True, sharey=True), OVERLAPS, strict=True):
+        ax.axvspan(93.5, 97.5, color="0.92")
+        ax.axvline(95, color="0.5", linewidth=0.8)
+        for warns, colour, marker, name in (
+            (False, "#0072B2", "o", "warns in under half of runs"),
+            (True, "#D55E00", "x", "warns in most runs"),
+        ):
+            shown = (rows["cohort"] == overlap) & ((rows["warned"] > 50) == warns)
+            ax.plot(
+                rows["coverage"][shown].clip(lower=80),
+                labels[shown].map(order.index),
+                marker,
+                color=colour,
+                markersize=4,
+                label=name,
+            )
+        ax.set(
+            title=f"{overlap.capitalize()} overlap",
+            xlabel="Coverage, %",
+            xlim=(79, 100.5),
+            yticks=range(len(order)),
+            yticklabels=order,
+        )
+        ax.set_xticks([80, 85, 90, 95, 100], ["≤80", "85", "90", "95", "100"])
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    figure.savefig(FOLDER / "coverage.png", dpi=110)
+
+
+def _run_counts(summary: pd.DataFrame) -> str:
+    counts = summary.groupby("part")["runs"].agg(lambda runs: _span(runs, 0))
+    cells = len(summary.query("part == 'resampled'").drop_duplicates(["cohort", "log_hr", "model"]))
+    return (
+        f"Runs a cell: {counts['analytic']} for analytic variances on the grid, {counts['further']} in the further "
+        f"cohorts and {counts['estimands']} for the other estimands. Resampled variances have {counts['resampled']} "
+        f"runs in {cells} of the grid's {len(GRID)} cells. Analyses refused: {summary['refused'].sum():.0f}."
+    )
+
+
+def _low_coverage(summary: pd.DataFrame) -> str:
+    low = summary.query("model == 'right' and coverage < 92 and method != 'unadjusted' and part != 'estimands'")
+    quiet = low.query("warned <= 50")
+    text = f"Of the {len(low)} cells with a right model and coverage under 92%, {len(low) - len(quiet)} warned"
+    if quiet.empty:
+        return f"{text} in most runs."
+    labels = {"cohort": "Cohort", "log_hr": "Log HR", "method": "Method", "variance": "Variance"}
+    return f"{text} in most runs. The others:\n\n{_table(quiet, labels, slice(4, 6))}"
+
+
+def write_page(summary: pd.DataFrame) -> None:
+    summary.round(5).to_csv(FOLDER / "coverage.csv", index=False)
+    grid = summary.query("part in ('analytic', 'resampled')").astype({"cohort": pd.CategoricalDtype(OVERLAPS)})
+    grid = grid.sort_values(["cohort", "log_hr"])
+    further = summary.query("part == 'further' and variance == 'asymptotic'")
+    estimands = summary.query("part == 'estimands'").sort_values(["variance", "method"])
+    method = {"method": "Method", "log_hr": "Log HR"}
+    blocks = {
+        "runs": _run_counts(summary),
+        "default": _table(grid.query(f"model == 'right' and {_DEFAULT}"), {"cohort": "Overlap", "log_hr": "Log HR"}),
+        "right": _spans(grid.query(f"model == 'right' and not ({_DEFAULT})")),
+        "wrong": _spans(grid.query("model == 'wrong' and cohort != 'full' and variance != 'robust'")),
+        "further": _table(further, {"cohort": "Cohort", **method}),
+        "estimands": _table(estimands, {"variance": "Estimand or test", **method}, slice(3, 5)),
+        "low": _low_coverage(summary),
+    }
+    replace_blocks("coverage.md", blocks)
+    _draw(grid)

@@ -117,8 +117,9 @@ def read_cohort(
     exact: Any = None,
     missing: str = "raise",
     outcomes: Sequence[Hashable] = (),
+    entry: Hashable | None = None,
 ) -> Cohort:
-    """Check a frame against the input rules. `outcomes` only count towards the missing values."""
+    """Check a frame against the input rules. `outcomes` and `entry` only count towards the missing values."""
     check_choice("missing", missing, ("raise", "drop", "indicator"))
     frame = as_frame(data)
     treatment, terms = read_model(frame, model, covariates)
@@ -128,6 +129,8 @@ def read_cohort(
         if name in terms.columns:
             raise PsmsurvError(f"The outcome {name!r} is among the covariates. A design must not see it: take it out.")
     essential = {treatment: "treatment"} | dict.fromkeys(outcomes, "outcome")
+    # The entry may also be a covariate, as age is when it is the time scale.
+    essential |= {} if entry is None else {entry: "entry"}
     essential |= {} if cluster is None else {cluster: "cluster"}
     fillable = dict.fromkeys(terms.columns, "covariate") | dict.fromkeys(strata_names, "exact stratum")
     kept, notes = complete_rows(frame, essential, fillable, missing)

@@ -10,7 +10,7 @@ import pandas as pd
 from pandas.api import types
 
 from psmsurv.arrays import Bools, Floats, Ints
-from psmsurv.errors import PsmsurvError, listing
+from psmsurv.errors import Caution, PsmsurvError, listing, warn
 
 _YES_NO = [("0", "1"), ("false", "true"), ("no", "yes"), ("n", "y")]
 
@@ -51,6 +51,17 @@ def column(frame: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
     if isinstance(found, pd.DataFrame):
         raise PsmsurvError(f"The data has {found.shape[1]} columns named {name!r}. Rename all but one.")
     return found
+
+
+def add_columns(frame: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:
+    """The frame with a design's columns. One of the data's own that is in the way is renamed, with a warning."""
+    for name in [name for name in added if name in frame.columns]:
+        other = f"{name}_original"
+        while other in frame.columns:
+            other += "_original"
+        frame = frame.rename(columns={name: other})
+        warn([Caution(f"The data's own column {name!r} is now {other!r}, and {name!r} holds the design's.")])
+    return frame.assign(**added)
 
 
 def has_missing(series: pd.Series) -> bool:

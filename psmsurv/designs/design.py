@@ -7,11 +7,12 @@ import pandas as pd
 
 from psmsurv.arrays import Floats
 from psmsurv.cards import Card, Printable, chi_square_text
+from psmsurv.data.columns import add_columns
 from psmsurv.designs.base import Adjustment
 from psmsurv.designs.cautions import check_design
 from psmsurv.designs.matched import Matched
 from psmsurv.designs.pairing import Paired
-from psmsurv.errors import Caution, PsmsurvError, warn
+from psmsurv.errors import PsmsurvError
 from psmsurv.kernels.logistic import log_probabilities
 
 
@@ -123,13 +124,7 @@ class Design(Printable):
         if isinstance(adjustment, Paired):
             added["matched_set"] = pd.factorize(adjustment.sets[analysed])[0]
         frame = adjustment.cohort.frame.take(rows)
-        for name in (name for name in added if name in frame.columns):
-            other = f"{name}_original"
-            while other in frame.columns:
-                other += "_original"
-            frame = frame.rename(columns={name: other})
-            warn([Caution(f"The data's own column {name!r} is now {other!r}, and {name!r} holds the design's.")])
-        return frame.assign(**added)
+        return add_columns(frame, added)
 
     def _matched(self, wanted: str) -> Matched:
         if not isinstance(self._adjustment, Matched):

@@ -8,11 +8,12 @@ import pandas as pd
 
 from psmsurv.arrays import Floats
 from psmsurv.cards import Card, Printable, number
+from psmsurv.data.columns import add_columns
 from psmsurv.data.periods import Panel, read_panel
 from psmsurv.designs.base import Scored
 from psmsurv.designs.history_cautions import check_history
 from psmsurv.designs.history_weighting import HistoryWeighted, HistoryWeighting
-from psmsurv.errors import Caution, PsmsurvError, warn
+from psmsurv.errors import PsmsurvError, warn
 from psmsurv.kernels.logistic import expit
 from psmsurv.scores.history import HistoryModel
 
@@ -59,13 +60,7 @@ class HistoryDesign(Printable):
         """
         added: dict[str, Any] = {**self._panel.history_columns(), "weight": self._adjustment.weights}
         frame = self._panel.cohort.frame.take(self._panel.rows[:, -1])
-        for name in (name for name in added if name in frame.columns):
-            other = f"{name}_original"
-            while other in frame.columns:
-                other += "_original"
-            frame = frame.rename(columns={name: other})
-            warn([Caution(f"The data's own column {name!r} is now {other!r}, and {name!r} holds the design's.")])
-        return frame.assign(**added)
+        return add_columns(frame, added)
 
     def _on_index(self, values: Floats, fill: float, name: str) -> pd.Series:
         index = self._panel.cohort.frame.index

@@ -111,7 +111,8 @@ class _OnScore(_WithReplacement):
             near, equations = Neighbourhoods.build(self.sorted), self.score.equations
             units = near.units
             weights = self.weights.take(units)
-            tilt = leverage = np.zeros(len(units))
+            tilt: Floats = np.zeros(len(units))
+            leverage = tilt
             if equations is not None:
                 # Matches stand in for the weight h / P(own arm), whose log has this slope in the log odds.
                 scores = self.sorted.score if units is self.sorted.order else expit(self.score.linear[0, units])

@@ -100,8 +100,9 @@ def hazard_ratio(
     tests["proportional hazards"] = *_, p_value = spread.joint_test(slice(len(labels), None))
     if p_value < 0.05:
         notes.append(
-            f"The hazards do not look proportional (p: {p_text(p_value)}), so the hazard ratio is an average that "
-            "depends on the length of follow-up. Report psmsurv.rmst or the survival curves beside it."
+            f"The hazards do not look proportional (p {'= ' * (p_value >= 0.001)}{p_text(p_value)}), so the hazard "
+            "ratio is an average that depends on the length of follow-up. Report psmsurv.rmst or the survival curves "
+            "beside it."
         )
     facts, rare = data.facts(spread), is_rare(data.sums)
     facts.append(("E-value basis", "a rare event (risk under 15%)" if rare else "a common event (risk of 15% or more)"))

@@ -99,8 +99,6 @@ def _labels(frame: pd.DataFrame, names: list[str]) -> list[str]:
 
 
 def _study(frame: pd.DataFrame, columns: Columns, method: Method, variance: Variance, options: Namespace) -> Study:
-    # The entry may also be a covariate, as age is when it is the time scale.
-    entries = [] if columns.entry is None or columns.entry in columns.covariates else [columns.entry]
     try:
         cohort = read_cohort(
             frame,
@@ -108,7 +106,8 @@ def _study(frame: pd.DataFrame, columns: Columns, method: Method, variance: Vari
             covariates=columns.covariates,
             cluster=columns.cluster,
             exact=columns.exact,
-            outcomes=[columns.time, columns.event, *entries],
+            outcomes=[columns.time, columns.event],
+            entry=columns.entry,
             **_given(options, "treated", "missing"),
         )
     except PsmsurvError as error:

@@ -17,7 +17,8 @@ from psmsurv.estimators.curves import Curves
 from psmsurv.estimators.effect import Effect
 from psmsurv.estimators.hazard_ratio import hazard_ratio
 from psmsurv.estimators.survival_curves import survival_curves
-from psmsurv.reporting.comparison import Comparison, compare_scored
+from psmsurv.reporting.comparing import compare_scored
+from psmsurv.reporting.comparison import Comparison
 from psmsurv.reporting.methods import choose_analyses
 from psmsurv.variance.options import Bootstrap, DoubleResampling, Variance
 

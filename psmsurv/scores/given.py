@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psmsurv.arrays import Floats
+from psmsurv.arrays import Bools, Floats
+from psmsurv.data.alignment import in_arm_order, in_row_order
 from psmsurv.data.cohort import Cohort
-from psmsurv.data.columns import label, name_rows
-from psmsurv.errors import Caution, PsmsurvError, listing
+from psmsurv.data.columns import name_rows
+from psmsurv.errors import Caution, PsmsurvError
 from psmsurv.scores.base import Score, ScoreModel
 
 
@@ -34,11 +35,13 @@ class Given(ScoreModel):
             )
         self.linear = np.ascontiguousarray(np.log(chances[:, 1:] / chances[:, :1]).T)
         self.notes: tuple[str, ...] = ("The scores were given, so the variance takes them as known.",)
-        if len(cohort.arms) == 2 and _runs_backwards(chances[:, 1], cohort):
+        backwards = [arm for arm, column in enumerate(chances.T) if _runs_backwards(column, cohort.arm == arm)]
+        if backwards:
+            name = cohort.arms.name(backwards[-1])
             self.notes += (
                 Caution(
-                    f"The given scores are lower, on average, in {cohort.arms.name(1)} than in the other arm. "
-                    f"Check that they are the probability of {cohort.arms.name(1)}, or pass treated=."
+                    f"The given scores for {name} are lower, on average, in that arm than outside it. Check that they "
+                    f"are the probability of {name}: pass treated=, or a DataFrame with columns named after the arms."
                 ),
             )
 
@@ -46,33 +49,19 @@ class Given(ScoreModel):
         return Score(self.linear[:, cohort.origin], None, self.notes)
 
 
-def _runs_backwards(scores: Floats, cohort: Cohort) -> bool:
-    treated = cohort.arm == 1
-    noise = scores.std() * np.sqrt((1 / cohort.arm_sizes()).sum())
-    return bool(scores[~treated].mean() - scores[treated].mean() > 2 * noise + 1e-9)
+def _runs_backwards(scores: Floats, members: Bools) -> bool:
+    noise = scores.std() * np.sqrt(1 / members.sum() + 1 / (~members).sum())
+    return bool(scores[~members].mean() - scores[members].mean() > 2 * noise + 1e-9)
 
 
 def _as_columns(scores: Any, cohort: Cohort) -> Floats:
     """One row for each row of the frame; one column for the treated arm, or one for each arm in order."""
     arms, index = cohort.arms, cohort.frame.index
-    if isinstance(scores, pd.Series | pd.DataFrame) and not scores.index.equals(index):
-        if not (scores.index.is_unique and index[cohort.kept].isin(scores.index).all()):
-            raise PsmsurvError(
-                "The index of score= does not match the data's. Give it the same index, or pass "
-                "score.to_numpy() if its rows are in the data's order."
-            )
-        scores = scores.reindex(index)
+    is_pandas = isinstance(scores, pd.Series | pd.DataFrame)
     named = isinstance(scores, pd.DataFrame) and scores.shape[1] > 1
-    if named:
-        by_label = {label(name): name for name in scores.columns}
-        if set(by_label) != set(arms.labels):
-            raise PsmsurvError(
-                f"The columns of score= are {listing(scores.columns)}. "
-                f"Name them after the arms: {listing(arms.labels, 20)}."
-            )
-        scores = scores[[by_label[text] for text in arms.labels]]
+    scores = in_row_order(scores, cohort, "score") if is_pandas else scores
+    scores = in_arm_order(scores, cohort, "score") if named else scores
     try:
-        is_pandas = isinstance(scores, pd.Series | pd.DataFrame)
         values = scores.to_numpy(dtype=float, na_value=np.nan) if is_pandas else np.asarray(scores, dtype=float)
     except (TypeError, ValueError):
         raise PsmsurvError("score= holds values that are not numbers. Give probabilities.") from None

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from psmsurv.arrays import Floats
+from psmsurv.data.alignment import in_arm_order, in_row_order
 from psmsurv.data.cohort import Cohort
-from psmsurv.data.columns import label, name_rows
+from psmsurv.data.columns import name_rows
 from psmsurv.designs.base import Adjustment
 from psmsurv.errors import PsmsurvError, listing
 from psmsurv.estimators.outcome_models.base import OutcomeModel, Predictions
@@ -19,7 +20,7 @@ class Given(OutcomeModel):
     def __init__(self, predictions: Any, source: Cohort) -> None:
         arms, rows = source.arms, len(source.frame)
         if isinstance(predictions, pd.DataFrame):
-            predictions = _aligned(predictions, source)
+            predictions = in_arm_order(in_row_order(predictions, source, "augment"), source, "augment")
         elif arms.swapped:
             raise PsmsurvError(
                 "treated= reversed the order of the arms, so it is not clear which column of augment= is which. "
@@ -48,19 +49,3 @@ class Given(OutcomeModel):
 
     def predict(self, adjustment: Adjustment, outcome: Floats) -> Predictions:
         return Predictions(self.values[adjustment.cohort.origin], ())
-
-
-def _aligned(predictions: pd.DataFrame, source: Cohort) -> pd.DataFrame:
-    """The rows in the data's order, and the columns in the arms'."""
-    index, labels = source.frame.index, source.arms.labels
-    names = [label(name) for name in predictions.columns]
-    if sorted(names) != sorted(labels):
-        raise PsmsurvError(
-            f"The columns of augment= are {listing(predictions.columns)}. "
-            f"Name them after the arms: {listing(labels, 20)}."
-        )
-    if not predictions.index.equals(index):
-        if not (predictions.index.is_unique and source.index.is_unique and source.index.isin(predictions.index).all()):
-            raise PsmsurvError("The index of augment= does not match the data's. Give it the same index.")
-        predictions = predictions.reindex(index)
-    return predictions.iloc[:, [names.index(text) for text in labels]]
