@@ -96,3 +96,15 @@ def test_large_sample_variance_is_the_closed_form(m, known):
         expected -= np.mean((1 - e) * slope[1] - e * slope[0]) ** 2 / np.mean(e * (1 - e))
     design = ps.match(pd.DataFrame({"arm": arm, "u": u, "v": v}), "arm ~ u + v", m=m, score=e if known else "logit")
     assert np.mean(influence_of(design, residuals) ** 2) == pytest.approx(expected, rel=0.03)
+
+
+def test_pairs_split_between_clusters_keep_their_variance_when_every_patient_is_a_cluster():
+    # The two estimate one variance by different sums of squares, so they differ by sampling noise of about 1%.
+    data = ps.simulate(20_000).assign(patient=range(20_000))
+    model = "treated ~ x1 + x2 + x3 + x4 + x5 + x6"
+    by_set, by_patient = (
+        ps.hazard_ratio(ps.pair(data, model, ratio=2, cluster=cluster), "time", "event")
+        for cluster in (None, "patient")
+    )
+    assert by_patient.coef == by_set.coef
+    assert by_patient.se == pytest.approx(by_set.se, rel=0.03)

@@ -76,3 +76,20 @@ str(ps.hazard_ratio(design, "time", "event")), str(ps.survival_curves(design, "t
 print(loaded())
 """
     assert run_python(code).split() == ["[]", "[]"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_an_interrupt_stops_a_run_that_would_take_an_hour():
+    code = """
+import os, signal, threading, psmsurv as ps
+signal.signal(signal.SIGINT, signal.default_int_handler)
+design = ps.weight(ps.simulate(2000), "treated ~ x1 + x2")
+ps.hazard_ratio(design, "time", "event", variance=ps.Bootstrap(40))
+threading.Timer(1.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+try:
+    ps.hazard_ratio(design, "time", "event", variance=ps.Bootstrap(1_000_000, n_jobs=2))
+except KeyboardInterrupt:
+    print("stopped, and then", ps.hazard_ratio(design, "time", "event", variance=ps.Bootstrap(40)).variance)
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=240)
+    assert done.stdout == "stopped, and then bootstrap\n", done.stderr
