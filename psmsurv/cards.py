@@ -82,7 +82,7 @@ def p_text(value: float) -> str:
 
 
 def chi_square_text(statistic: float, df: int, p_value: float) -> str:
-    return f"chi-square {number(statistic)} on {df} df, p {'= ' * (not p_value < 0.001)}{p_text(p_value)}"
+    return f"statistic {number(statistic)} on {df} df, p {'= ' * (not p_value < 0.001)}{p_text(p_value)}"
 
 
 def interval_table(table: pd.DataFrame, heading: str, level: float) -> pd.DataFrame:

@@ -58,7 +58,7 @@ def test_given_scores_line_up_after_dropping_and_trimming(simulated):
 
 
 def test_scores_for_the_wrong_arm_warn(simulated):
-    with pytest.warns(ps.PsmsurvWarning, match="lower, on average"):
+    with pytest.warns(ps.PsmsurvWarning, match="lower in that arm"):
         ps.weight(simulated, "treated", score=1 - simulated["true_score"])
 
 

@@ -91,5 +91,4 @@ try:
 except KeyboardInterrupt:
     print("stopped, and then", ps.hazard_ratio(design, "time", "event", variance=ps.Bootstrap(40)).variance)
 """
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=240)
-    assert done.stdout == "stopped, and then bootstrap\n", done.stderr
+    assert run_python(code) == "stopped, and then bootstrap"

@@ -5,8 +5,26 @@ from typing import Any
 import pandas as pd
 
 from psmsurv.data.cohort import Cohort
-from psmsurv.data.columns import label
+from psmsurv.data.columns import as_frame, label
 from psmsurv.errors import PsmsurvError, listing
+
+
+def with_labels(values: Any, source: Cohort) -> Any:
+    """A polars frame as a pandas one, so that its columns are matched by name. Its rows go by position."""
+    if not hasattr(values, "get_columns") or len(values) != len(source.frame):
+        return values
+    return as_frame(values).set_axis(source.frame.index)
+
+
+def check_unnamed_columns(source: Cohort, argument: str) -> None:
+    """Refuse one bare column an arm, unless the arms' order is the plain sorted one that other software uses."""
+    labels = list(source.arms.labels[:: -1 if source.arms.swapped else 1])
+    numbers = pd.to_numeric(pd.Series(labels), errors="coerce")
+    if not (labels == sorted(labels) if numbers.hasnans else numbers.is_monotonic_increasing):
+        raise PsmsurvError(
+            f"The arms are not in sorted order, so it is not clear which column of {argument}= is which. "
+            f"Pass a DataFrame with the columns {listing(labels, 20)}."
+        )
 
 
 def in_row_order(values: Any, source: Cohort, argument: str) -> Any:

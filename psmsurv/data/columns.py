@@ -50,6 +50,8 @@ def column(frame: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
     found = frame[name]
     if isinstance(found, pd.DataFrame):
         raise PsmsurvError(f"The data has {found.shape[1]} columns named {name!r}. Rename all but one.")
+    if found.dtype.kind == "f" and not isinstance(found.dtype, np.dtype):  # these may hold NaN as well as null
+        return pd.Series(found.to_numpy(float, na_value=np.nan), found.index, name=name)
     return found
 
 

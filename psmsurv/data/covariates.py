@@ -69,6 +69,11 @@ def read_columns(
             )
     # A formula knows nothing of the flags for missing values, and passes over a category with one level.
     extras = [flag for group in read.values() for flag in group[1:]] + [v for v in variables if len(v.levels) == 1]
+    for variable in variables if terms.formula is not None else ():
+        # A term such as I(sex == 'f') has no level for the missing.
+        flag = variable.values == len(variable.levels) - 1 if MISSING_LEVEL in variable.levels[1:] else None
+        if flag is not None and not any(np.array_equal(flag, values) for values in columns.values()):
+            extras.append(Variable(f"{variable.name} {MISSING_LEVEL}", flag))
     for variable in variables if terms.formula is None else extras:
         # A category with one level keeps its column, so that it is reported as constant.
         for name, values in variable.columns(first_level=int(len(variable.levels) > 1)).items():

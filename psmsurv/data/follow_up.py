@@ -26,6 +26,7 @@ class FollowUp:
     time_name: str
     event_name: str  # with the value that counts as the event, unless that is plain
     in_days: bool
+    single_precision: bool
     notes: tuple[str, ...]
 
     def take(self, rows: Ints | slice) -> "FollowUp":
@@ -50,7 +51,7 @@ class FollowUp:
             raise PsmsurvError(
                 f"{argument}={value!r} must be a number of 0 or more, in the units of {self.time_name!r}."
             )
-        return float(value)
+        return float(np.float32(value) if self.single_precision else value)  # rounded as the times were
 
 
 def read_follow_up(
@@ -84,7 +85,17 @@ def read_follow_up(
     for name in (time, event):
         if name in cohort.terms.columns:
             notes.append(Caution(f"The outcome {name!r} is also a covariate, which biases the result. Take it out."))
-    return FollowUp(exits, happened, entries, competed, str(time), event_name, in_days, tuple(notes))
+    return FollowUp(
+        exits,
+        happened,
+        entries,
+        competed,
+        str(time),
+        event_name,
+        in_days,
+        time_column.dtype == np.float32,
+        tuple(notes),
+    )
 
 
 def _is_duration(series: pd.Series) -> bool:
@@ -124,7 +135,10 @@ def _events(series: pd.Series, event_value: Any, competing: Any, notes: list[str
     if event_value is not None or competing is not None:
         name += " = " + " or ".join(np.array(labels, dtype=object)[wanted])
         if len(censored) > 1:
-            notes.append(f"The values {listing(censored, 10)} of {series.name!r} all count as censored.")
+            notes.append(
+                f"The values {listing(censored, 10)} of {series.name!r} all count as censored. If one is a competing "
+                "event, hazard ratios are cause-specific, and curves and restricted means describe a world without it."
+            )
     return wanted[codes], rival[codes] if rival.any() else None, name
 
 

@@ -86,22 +86,34 @@ def _parse(right: str) -> Any:
 
     try:
         tokens = list(tokenize(right))
-        for before, token in zip([None, *tokens], tokens, strict=False):
+        for place, token in enumerate(tokens):
             if token.token in (".", "~", "|") and token.kind.value != "name":
                 raise PsmsurvError(
                     f"The terms {right.strip()!r} hold a {token.token!r}. Name each covariate, joined by '+'."
                 )
-            if token.token in ("**", "^") and before is not None and before.token != ")":
-                raise PsmsurvError(
-                    f"In a formula, a power of {before.token} means {before.token} itself. "
-                    f"For its square write I({before.token}**2)."
-                )
+            if token.token in ("**", "^"):
+                _check_power(tokens[:place])
         return Formula(right)
     except (FormulaicError, SyntaxError) as error:
         raise PsmsurvError(
             f"The terms {right.strip()!r} cannot be read: {str(error).splitlines()[0]} "
             "Put a name with spaces or symbols in backticks, or use covariates=[...]."
         ) from None
+
+
+def _check_power(before: list[Any]) -> None:
+    """A formula's power is for products, as in (a + b)**2. Any other would silently mean its own base."""
+    base: list[Any] = []
+    depth = 0
+    for token in reversed(before):
+        base.insert(0, token)
+        depth += (token.token == ")") - (token.token == "(")
+        if depth == 0:
+            break
+    words = [token.token for token in base]
+    if "+" not in words or "-" in words or any(token.kind.value == "value" for token in base):
+        text = "".join(words)
+        raise PsmsurvError(f"In a formula, a power of {text} is not arithmetic. For its square write I({text}**2).")
 
 
 def _columns_in(expression: str, available: frozenset[Hashable]) -> list[str]:

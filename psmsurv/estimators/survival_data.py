@@ -71,6 +71,8 @@ class SurvivalData:
     def check_followed(self, value: float, argument: str) -> list[str]:
         """A caution if few patients of some arm were followed as far as a time."""
         cohort, followed = self.adjustment.cohort, (self.follow_up.time >= value) & (self.adjustment.weights > 0)
+        if self.follow_up.entry is not None:
+            followed &= self.follow_up.entry <= value
         counts = np.bincount(cohort.arm[followed], minlength=len(cohort.arms))
         if counts.min() >= _FEW_AT_RISK:
             return []
@@ -90,6 +92,17 @@ class SurvivalData:
         starts = [entry[used & (cohort.arm == arm)].min() for arm in range(len(cohort.arms))]
         notes = [f"Each arm is taken to be event-free until its first entry, the latest being at {max(starts):g}."]
         notes = notes if max(starts) > 0 else []
+        for arm in range(len(cohort.arms)):
+            members = used & (cohort.arm == arm)
+            # In sorted order, an entry that follows the exit before it ends a stretch with nobody at risk.
+            exits, entries = np.sort(self.follow_up.time[members])[:-1], np.sort(entry[members])[1:]
+            for gap in np.flatnonzero((exits < entries) & (exits < until))[:1]:
+                notes.append(
+                    Caution(
+                        f"Nobody with {cohort.arms.name(arm)} was under observation from {exits[gap]:g} to "
+                        f"{entries[gap]:g}, so the estimates assume no events then. Analyse the periods separately."
+                    )
+                )
         counts = self.sets.sums(cohort.arm, len(cohort.arms), used.astype(float))
         busiest = self.sets.times[counts.at_risk.argmax(axis=0)]
         early = (self.sets.times[:, None] < busiest) & (self.sets.times[:, None] <= until)

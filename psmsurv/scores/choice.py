@@ -3,7 +3,7 @@
 from typing import Any
 
 from psmsurv.data.cohort import Cohort
-from psmsurv.errors import PsmsurvError, check_choice
+from psmsurv.errors import PsmsurvError, check_choice, listing
 from psmsurv.scores.base import ScoreModel
 from psmsurv.scores.cbps import ExactBalancing, OveridentifiedBalancing
 from psmsurv.scores.given import Given
@@ -19,6 +19,11 @@ def choose_score_model(score: Any, cohort: Cohort, estimand: str) -> ScoreModel:
         raise PsmsurvError(
             f"The model for {cohort.arms.column!r} has no covariates. Give a formula such as "
             "'treated ~ age + sex', or covariates=[...]. To adjust for nothing, use psmsurv.unadjusted."
+        )
+    if cohort.x.shape[1] == 1:
+        raise PsmsurvError(
+            f"No covariate varies ({listing(cohort.terms.columns)}), so there is nothing to adjust for. "
+            "Check the columns, or use psmsurv.unadjusted."
         )
     if not isinstance(score, str):
         return Learner(score)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psmsurv.arrays import Bools, Floats
-from psmsurv.data.alignment import in_arm_order, in_row_order
+from psmsurv.arrays import Bools, Floats, Ints
+from psmsurv.data.alignment import check_unnamed_columns, in_arm_order, in_row_order, with_labels
 from psmsurv.data.cohort import Cohort
 from psmsurv.data.columns import name_rows
 from psmsurv.errors import Caution, PsmsurvError
@@ -35,28 +35,33 @@ class Given(ScoreModel):
             )
         self.linear = np.ascontiguousarray(np.log(chances[:, 1:] / chances[:, :1]).T)
         self.notes: tuple[str, ...] = ("The scores were given, so the variance takes them as known.",)
-        backwards = [arm for arm, column in enumerate(chances.T) if _runs_backwards(column, cohort.arm == arm)]
-        if backwards:
-            name = cohort.arms.name(backwards[-1])
+        unfit = [arm for arm, column in enumerate(chances.T) if _fits_badly(column, cohort.arm == arm)]
+        if unfit:
+            name = cohort.arms.name(unfit[-1])
             self.notes += (
                 Caution(
-                    f"The given scores for {name} are lower, on average, in that arm than outside it. Check that they "
-                    f"are the probability of {name}: pass treated=, or a DataFrame with columns named after the arms."
+                    f"The given scores for {name} are lower in that arm than such probabilities should be. Check that "
+                    f"they are the probability of {name}, and that each stands on its own patient's index label."
                 ),
             )
+        if not cohort.terms.columns:
+            self.notes += ("The model names no covariates, so their balance was not checked.",)
 
     def fit(self, cohort: Cohort) -> Score:
         return Score(self.linear[:, cohort.origin], None, self.notes)
 
 
-def _runs_backwards(scores: Floats, members: Bools) -> bool:
+def _fits_badly(scores: Floats, members: Bools) -> bool:
+    """Probabilities are higher inside their arm by var / (p (1 - p)). Reversed or shuffled ones fall far short."""
+    gap, expected = scores[members].mean() - scores[~members].mean(), scores.var() / members.var()
     noise = scores.std() * np.sqrt(1 / members.sum() + 1 / (~members).sum())
-    return bool(scores[~members].mean() - scores[members].mean() > 2 * noise + 1e-9)
+    return bool(gap < min(expected / 2, expected - 3 * noise) - 1e-9)
 
 
 def _as_columns(scores: Any, cohort: Cohort) -> Floats:
     """One row for each row of the frame; one column for the treated arm, or one for each arm in order."""
     arms, index = cohort.arms, cohort.frame.index
+    scores = with_labels(scores, cohort)
     is_pandas = isinstance(scores, pd.Series | pd.DataFrame)
     named = isinstance(scores, pd.DataFrame) and scores.shape[1] > 1
     scores = in_row_order(scores, cohort, "score") if is_pandas else scores
@@ -72,4 +77,17 @@ def _as_columns(scores: Any, cohort: Cohort) -> Floats:
             f"score= has shape {np.shape(scores)}, but the data has {len(index):,} rows and {len(arms)} arms. "
             "Give one row a patient and one column an arm; with two arms, the treated arm's column is enough."
         )
-    return values[:, ::-1] if arms.swapped and not named else values
+    if named or values.shape[1] == 1:
+        return values
+    values = values[:, ::-1] if arms.swapped else values
+    if not _order_is_evident(values[cohort.kept], cohort.arm):
+        check_unnamed_columns(cohort, "score")
+    return values
+
+
+def _order_is_evident(chances: Floats, arm: Ints) -> bool:
+    """Whether each column is clearly the one most raised in its own arm."""
+    with np.errstate(all="ignore"):
+        standard = (chances - chances.mean(axis=0)) / chances.std(axis=0)
+    raised = np.array([standard[arm == a].sum(axis=0) / np.sqrt((arm == a).sum()) for a in range(chances.shape[1])])
+    return bool((raised.argmax(axis=1) == np.arange(len(raised))).all() and (raised.diagonal() > 3).all())

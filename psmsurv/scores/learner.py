@@ -35,11 +35,14 @@ class Learner(ScoreModel):
                     f"{cohort.arms.name(int(counts.argmin()))} has too few patients or clusters to cross-fit "
                     f"{self.name}. Use score='logit'."
                 )
-            fitted = seeded_copy(self.classifier).fit(features[training], cohort.arm[training])
-            chances[held_out] = fitted.predict_proba(features[held_out])
+            try:
+                fitted = seeded_copy(self.classifier).fit(features[training], cohort.arm[training])
+                chances[held_out] = fitted.predict_proba(features[held_out])
+            except ValueError as error:
+                raise PsmsurvError(f"score={self.name} failed ({error}). Change its settings.") from error
         notes = [
-            f"The variance takes the scores from {self.name} as known, and allows nothing for its bias: "
-            "check the balance."
+            f"The asymptotic variance takes the scores from {self.name} as known, and no variance allows for its "
+            "bias: check the balance."
         ]
         extreme = int((chances.min(axis=1) < _FLOOR).sum())
         if extreme:

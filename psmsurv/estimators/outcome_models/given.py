@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from psmsurv.arrays import Floats
-from psmsurv.data.alignment import in_arm_order, in_row_order
+from psmsurv.data.alignment import check_unnamed_columns, in_arm_order, in_row_order, with_labels
 from psmsurv.data.cohort import Cohort
 from psmsurv.data.columns import name_rows
 from psmsurv.designs.base import Adjustment
@@ -19,6 +19,7 @@ class Given(OutcomeModel):
 
     def __init__(self, predictions: Any, source: Cohort) -> None:
         arms, rows = source.arms, len(source.frame)
+        predictions = with_labels(predictions, source)
         if isinstance(predictions, pd.DataFrame):
             predictions = in_arm_order(in_row_order(predictions, source, "augment"), source, "augment")
         elif arms.swapped:
@@ -26,6 +27,8 @@ class Given(OutcomeModel):
                 "treated= reversed the order of the arms, so it is not clear which column of augment= is which. "
                 f"Pass a DataFrame with the columns {listing(arms.labels)}."
             )
+        else:
+            check_unnamed_columns(source, "augment")
         try:
             is_frame = isinstance(predictions, pd.DataFrame)
             values = predictions.to_numpy(float, na_value=np.nan) if is_frame else np.asarray(predictions, float)
