@@ -9,6 +9,8 @@ from reference import EXPECTED, ROTTERDAM_MODEL, literal
 from threadpoolctl import threadpool_limits
 
 import psmsurv as ps
+from psmsurv.kernels.covariate_matching import find_neighbours
+from psmsurv.kernels.sorting import sort_with_order
 
 COVARIATES = ["x1", "x2", "x3"]
 
@@ -83,3 +85,23 @@ def test_the_number_of_threads_does_not_change_a_large_result():
             effect = ps.hazard_ratio(ps.match(data, "treated ~ x1 + x2 + x3"), "time", "event")
         results.append((effect.coef, effect.se))
     assert results[0] == results[1]
+
+
+def test_the_packed_sort_is_a_stable_sort_even_where_values_round_alike():
+    rng = np.random.default_rng(0)
+    values = np.concatenate((rng.integers(5, size=3000) + rng.integers(3, size=3000) * 1e-15, [1e6], rng.random(500)))
+    ordered, order = sort_with_order(values)
+    assert (order == values.argsort(kind="stable")).all()
+    assert (ordered == np.sort(values)).all()
+
+
+def test_single_precision_does_not_misrank_near_ties():
+    rng = np.random.default_rng(0)
+    seekers = rng.standard_normal((150, 15)) + 30
+    directions = rng.standard_normal((150, 8, 15))
+    directions /= np.linalg.norm(directions, axis=2, keepdims=True)
+    # Eight candidates around each seeker, at distances that differ in the seventh digit.
+    pool = (seekers[:, None] + directions * (0.1 + 1e-7 * np.arange(8))[:, None]).reshape(-1, 15)
+    low, high, units, _ = find_neighbours(seekers, pool, 1).ranges()
+    assert (high - low == 1).all()
+    assert (units[low] == 8 * np.arange(150)).all()

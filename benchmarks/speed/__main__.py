@@ -45,7 +45,7 @@ def _machine(with_r: bool) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cap", type=float, default=100, help="seconds allowed to each job")
+    parser.add_argument("--cap", type=float, default=90, help="seconds allowed to each job")
     parser.add_argument("--results", type=Path, default=Path(__file__).parents[1] / ".runs" / "speed.json")
     options = parser.parse_args()
     with_r = shutil.which("Rscript") is not None

@@ -1,13 +1,14 @@
 """Signs that a design's weights cannot be trusted. The coverage study in the manual sets the thresholds."""
 
 import numpy as np
+from scipy import special
 
 from psmsurv.arrays import Floats
 from psmsurv.data.variables import Variable
 from psmsurv.designs.base import Adjustment
 from psmsurv.designs.populations import target_arm
 from psmsurv.errors import Caution, listing
-from psmsurv.kernels.logistic import probabilities
+from psmsurv.kernels.logistic import log_probabilities
 from psmsurv.kernels.moments import ArmSummariser
 from psmsurv.threads import map_items
 
@@ -54,9 +55,12 @@ def _weak_overlap(adjustment: Adjustment) -> list[str]:
     cohort, estimand = adjustment.cohort, adjustment.method.estimand
     if estimand not in ("ATE", "ATT", "ATC") or adjustment.method.name == "pair":
         return []  # the others' targets leave such patients out
-    chances = probabilities(adjustment.score.linear)
-    floors, focus = _RARE_CHANCE * cohort.arm_sizes() / len(cohort), target_arm(cohort.arms, estimand)
-    by_arm = [chances.sum(axis=0) > 1 - floors[0], *(chances < floors[1:, None])]
+    linear, focus = adjustment.score.linear, target_arm(cohort.arms, estimand)
+    floors = _RARE_CHANCE * cohort.arm_sizes() / len(cohort)
+    if len(linear) == 1:  # the same comparison on the log odds, which spares a pass of exponentials
+        by_arm = [linear[0] > -special.logit(floors[0]), linear[0] < special.logit(floors[1])]
+    else:
+        by_arm = list(log_probabilities(linear) < np.log(floors)[:, None])
     remote = np.logical_or.reduce([unlikely for arm, unlikely in enumerate(by_arm) if arm != focus])
     share = adjustment.target[remote].sum(dtype=float) / adjustment.target.sum(dtype=float)
     if share <= _WEAK_SHARE * (1 if focus is None else 2):

@@ -13,8 +13,8 @@ from psmsurv.kernels.covariate_matching import Neighbours, find_neighbours
 from psmsurv.kernels.logistic import expit
 from psmsurv.kernels.moments import is_two_valued
 from psmsurv.kernels.neighbourhoods import Neighbourhoods
-from psmsurv.kernels.score_matching import SortedScores, list_ranges, shares_received
-from psmsurv.kernels.sorting import group_order
+from psmsurv.kernels.score_matching import SortedScores, shares_received
+from psmsurv.kernels.sorting import group_order, list_ranges
 
 _DISTANCES = {
     "score": "the score",
@@ -94,7 +94,9 @@ class _OnScore(_WithReplacement):
             self.notes.append(f"{short:,} patients found fewer than {self.method.m} matches, and used those they had.")
         found, received = np.ones_like(seeking), np.empty(len(seeking))
         found[self.sorted.order[~giving]] = False
-        received[self.sorted.order] = shares_received(low, high, giving)
+        self.sorted_weights, self.sorted_target = shares_received(low, high, giving), giving
+        received[self.sorted.order] = self.sorted_weights
+        self.sorted_weights += giving
         return found, received
 
     def links(self) -> tuple[Ints, Ints, Floats]:
@@ -109,18 +111,16 @@ class _OnScore(_WithReplacement):
         """The parts of the variance that no outcome changes, in the neighbourhoods' order."""
         if self._prepared is None:
             near, equations = Neighbourhoods.build(self.sorted), self.score.equations
-            units = near.units
-            weights = self.weights.take(units)
-            tilt: Floats = np.zeros(len(units))
+            weights = self.sorted_weights[near.rank]
+            tilt: Floats = np.zeros(len(weights))
             leverage = tilt
             if equations is not None:
                 # Matches stand in for the weight h / P(own arm), whose log has this slope in the log odds.
-                scores = self.sorted.score if units is self.sorted.order else expit(self.score.linear[0, units])
-                tilt = weights * ((scores if self.focus is None else float(self.focus)) - self.cohort.arm.take(units))
+                tilt = ((self.sorted.score if self.focus is None else float(self.focus)) - self.sorted.arm)[near.rank]
+                tilt *= weights
                 entries = _worth_a_leverage(weights, tilt, equations.x.shape[1])
                 leverage = near.map_deviations(equations.x, entries, equations.pull)
-            target = self.target if self.target.all() else self.target.take(units)
-            self._prepared = near, target, weights, tilt, leverage
+            self._prepared = near, self.sorted_target[near.rank].astype(np.float32), weights, tilt, leverage
         return self._prepared
 
     def _weight_influence(self, residuals: Residuals) -> Floats:

@@ -10,8 +10,8 @@ _RARE_RISK = 0.15
 
 def is_rare(sums: RiskSums) -> bool:
     """Whether the pooled risk stays under 15%. The share with an event would mistake censoring for rarity."""
-    every_arm = np.ones(sums.events.shape[1])
-    at_risk, events = sums.at_risk @ every_arm, sums.events @ every_arm
+    every_arm, coarse = np.ones(sums.events.shape[1]), sums.coarsened()
+    at_risk, events = coarse.at_risk @ every_arm, coarse.events @ every_arm
     # The last few patients are left out, or one late death would make any event common.
     hazard = np.divide(events, at_risk, out=np.zeros(len(events)), where=at_risk > at_risk.max() / 20).sum()
     return bool(-np.expm1(-hazard) < _RARE_RISK)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from psmsurv.arrays import Floats, Ints
-from psmsurv.kernels.score_matching import list_ranges
-from psmsurv.kernels.sorting import group_order
+from psmsurv.kernels.brute_force import BruteForce
+from psmsurv.kernels.sorting import group_order, list_ranges
 
 _TIE = 1e-9
 _TREE_DIMENSIONS = 10  # past this a KD-tree visits most of its leaves, and brute force is faster
@@ -57,12 +57,14 @@ def find_neighbours(seekers: Floats, pool: Floats, count: int) -> Neighbours:
         for block in np.split(waiting, range(size, len(waiting), size)):
             found = search(points[block], width)
             # Brute force ranks by a rounded shortcut, so measure again before judging ties.
-            distance = np.linalg.norm(candidates[found] - points[block, None], axis=2)
+            distance: Floats = np.linalg.norm(candidates[found] - points[block, None], axis=2)
             by_distance = distance.argsort(axis=1)
             found, distance = (np.take_along_axis(part, by_distance, axis=1) for part in (found, distance))
             last = (copies[found].cumsum(axis=1) >= count).argmax(axis=1)
-            inside = distance <= distance[np.arange(len(block)), last, None] + _TIE
-            more_may_tie = inside[:, -1] & (width < len(candidates))
+            radius, farthest = distance[np.arange(len(block)), last] + _TIE, distance[:, -1]
+            inside = distance <= radius[:, None]
+            more_may_tie = farthest**2 <= radius**2 + BruteForce.slack(points[block], farthest)
+            more_may_tie &= width < len(candidates)
             inside[more_may_tie] = False
             links.append((block[inside.nonzero()[0]], found[inside], distance[inside]))
             unsettled.append(block[more_may_tie])
@@ -84,15 +86,4 @@ def _searcher(pool: Floats) -> Callable[[Floats, int], Ints]:
 
         tree = KDTree(pool)
         return lambda points, width: tree.query(points, width)[1].reshape(len(points), width)
-
-    from sklearn.neighbors import NearestNeighbors
-    from threadpoolctl import ThreadpoolController
-
-    index, controller = NearestNeighbors(algorithm="brute").fit(pool), ThreadpoolController()
-
-    def search(points: Floats, width: int) -> Ints:
-        # A process that has started OpenMP threads hangs in any child that it later forks.
-        with controller.limit(limits=1, user_api="openmp"):
-            return index.kneighbors(points, width, return_distance=False)
-
-    return search
+    return BruteForce(pool).nearest

@@ -12,8 +12,6 @@ from psmsurv.arrays import Bools, Floats, Ints
 from psmsurv.kernels.jit import AHEAD, jit, prefetch
 from psmsurv.kernels.risk_sets import RiskSets, RiskSums
 
-_COARSE_TIMES = 2000
-
 
 @dataclass(frozen=True)
 class CoxTerms:
@@ -57,11 +55,8 @@ def unbounded_arms(sums: RiskSums) -> Ints:
 
 def fit_cox(sums: RiskSums, efron: bool) -> Floats | None:
     """Log hazard ratios against arm 0, with arm 0's own zero first; None if Newton's method fails."""
-    start = None
-    if len(sums.tied) > 10 * _COARSE_TIMES:  # a fit to pooled times leaves the full one two steps
-        starts = np.arange(0, len(sums.tied), len(sums.tied) // _COARSE_TIMES)
-        middles = (starts + np.append(starts[1:], len(sums.tied))) // 2
-        start = fit_cox(RiskSums(sums.at_risk[middles], np.add.reduceat(sums.events, starts), sums.tied[starts]), False)
+    coarse = sums.coarsened()
+    start = None if coarse is sums else fit_cox(coarse, False)  # this leaves the full fit about two steps
     terms = cox_terms(sums, efron, np.zeros(sums.events.shape[1]) if start is None else start)
     for _ in range(100):
         try:

@@ -21,6 +21,7 @@ class Neighbourhoods:
     """
 
     members: Ints
+    rank: Ints | slice  # each entry's position among the sorted scores
     place: Ints
     low: Ints
     high: Ints
@@ -35,20 +36,21 @@ class Neighbourhoods:
         own, other = map_items(lambda cross: scores.nearest(count + 1 - cross, other_arm=cross), [False, True], n)
         place = np.arange(n, dtype=np.int32)
         if not (sizes == 1).any():
-            return cls(scores.order, place, *own, *other)
+            return cls(scores.order, slice(None), place, *own, *other)
         # A unit alone in its stratum and arm takes neighbours from a second, unstratified list.
-        whole = SortedScores.build(scores.logit, np.repeat(np.arange(len(sizes)) % 2, sizes), None)
+        whole = SortedScores.build(scores.logit, scores.arm, None)
         alone = own[1] - own[0] == 1
         moved = np.flatnonzero(alone[whole.order])
         second = [(part[moved] + n).astype(np.int32) for part in (place, *whole.nearest(count + 1, other_arm=False))]
         second += [part[whole.order[moved]] for part in other]
+        rank = np.concatenate((np.flatnonzero(~alone), whole.order[moved]))
         parts = (np.concatenate((a[~alone], b)) for a, b in zip((place, *own, *other), second, strict=True))
-        return cls(np.concatenate((scores.order, scores.order[whole.order])), *parts)
+        return cls(np.concatenate((scores.order, scores.order[whole.order])), rank, *parts)
 
     @property
     def units(self) -> Ints:
         """The unit that each entry describes."""
-        return self.members if len(self.members) == len(self.place) else self.members[self.place]
+        return self.members[: len(self.place)][self.rank]
 
     def map_deviations(self, x: Floats, entries: Ints, function: Callable[[Ints, Floats, Floats], Floats]) -> Floats:
         """A function of some entries' units, their rows of `x` and those rows' local deviations; 0 for the rest."""

@@ -9,6 +9,7 @@ from psmsurv.kernels.jit import AHEAD, jit, prefetch
 from psmsurv.kernels.sorting import sort_with_order
 
 TIME_TIE = float(np.sqrt(np.finfo(float).eps))  # relative to the mean distinct time, as in R
+_COARSE_TIMES = 2000
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,15 @@ class RiskSums:
     at_risk: Floats
     events: Floats
     tied: Ints  # the number of events of positive weight at each time
+
+    def coarsened(self) -> "RiskSums":
+        """These sums with neighbouring times pooled, for an approximate answer; themselves if they are few."""
+        count = len(self.tied)
+        if count <= 10 * _COARSE_TIMES:
+            return self
+        starts = np.arange(0, count, count // _COARSE_TIMES)
+        middles = (starts + np.append(starts[1:], count)) // 2
+        return RiskSums(self.at_risk[middles], np.add.reduceat(self.events, starts), np.ones(len(starts), np.int32))
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,7 @@ def _count_event_times(ordered: Floats, order: Ints, is_event: Bools, times: Flo
     has_event = False
     for i in range(n):
         has_event |= is_event[i]
+        prefetch(passed, order[min(i + AHEAD, n - 1)])
         if i + 1 == n or ordered[i + 1] - ordered[i] > tolerance:
             if has_event:
                 times[count] = ordered[start]

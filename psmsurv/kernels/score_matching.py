@@ -33,6 +33,10 @@ class SortedScores:
         ordered = ordered.take(regroup)
         return cls(order.take(regroup), ordered, expit(ordered), bounds)
 
+    @property
+    def arm(self) -> Ints:
+        return np.repeat((np.arange(len(self.bounds) - 1) % 2).astype(np.int8), np.diff(self.bounds))
+
     def nearest(self, count: int, *, other_arm: bool, caliper: float = np.inf) -> tuple[Ints, Ints]:
         """Each unit's range of `count` nearest units and all that tie with the last, within a logit caliper."""
         low, high = np.empty((2, len(self.order)), dtype=np.int32)
@@ -100,10 +104,3 @@ def _shares_received(low: Ints, high: Ints, giving: Bools, givers: Ints, receive
         # Counting the ranges makes an unused unit's share exactly 0, which the tie rule relies on.
         total = total + received[unit] if open_ranges > 0 else 0.0
         received[unit] = total
-
-
-def list_ranges(low: Ints, high: Ints) -> tuple[Ints, Ints]:
-    """Every pair of a range's number and a position inside that range."""
-    sizes = (high - low).astype(np.int64)
-    owner = np.repeat(np.arange(len(low)), sizes)
-    return owner, np.arange(len(owner)) - (sizes.cumsum() - sizes - low)[owner]

@@ -8,8 +8,7 @@ import numpy as np
 from psmsurv.arrays import Floats, Ints
 from psmsurv.designs.base import Adjustment, Recipe
 from psmsurv.errors import PsmsurvError
-from psmsurv.kernels.score_matching import list_ranges
-from psmsurv.kernels.sorting import group_order
+from psmsurv.kernels.sorting import group_order, list_ranges
 from psmsurv.variance.options import Bootstrap
 from psmsurv.variance.replicates import run_replicates
 from psmsurv.variance.statistic import Statistic
