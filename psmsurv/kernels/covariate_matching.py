@@ -57,9 +57,9 @@ def find_neighbours(seekers: Floats, pool: Floats, count: int) -> Neighbours:
         for block in np.split(waiting, range(size, len(waiting), size)):
             found = search(points[block], width)
             # Brute force ranks by a rounded shortcut, so measure again before judging ties.
-            distance: Floats = np.linalg.norm(candidates[found] - points[block, None], axis=2)
+            distance = np.linalg.norm(candidates[found] - points[block, None], axis=2)
             by_distance = distance.argsort(axis=1)
-            found, distance = (np.take_along_axis(part, by_distance, axis=1) for part in (found, distance))
+            found, distance = np.take_along_axis(found, by_distance, axis=1), np.sort(distance, axis=1)
             last = (copies[found].cumsum(axis=1) >= count).argmax(axis=1)
             radius, farthest = distance[np.arange(len(block)), last] + _TIE, distance[:, -1]
             inside = distance <= radius[:, None]
