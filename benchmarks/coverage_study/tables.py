@@ -58,7 +58,7 @@ _DEFAULT = "method == 'matching, M = 1' and variance == 'asymptotic'"
 def _cells(row: pd.Series) -> list[str]:
     """Variances are in thousandths."""
     spread = [
-        f"{row.bias:.3f} ({row.bias_mc:.3f})",
+        f"{row.bias:z.3f} ({row.bias_mc:.3f})",
         f"{1000 * row.true_variance:.1f} ({1000 * row.true_variance_mc:.1f})",
         f"{1000 * row.estimated_variance:.1f} ({1000 * row.estimated_variance_mc:.1f})",
         f"{row.ratio:.2f} ({row.ratio_mc:.2f})",
@@ -77,7 +77,7 @@ def _table(rows: pd.DataFrame, labels: dict[str, str], columns: slice = slice(No
 
 
 def _span(values: pd.Series, digits: int) -> str:
-    low, high = (f"{value:.{digits}f}" for value in (values.min(), values.max()))
+    low, high = (f"{value:z.{digits}f}" for value in (values.min(), values.max()))
     return low if low == high else f"{low} to {high}"
 
 
