@@ -82,3 +82,11 @@ def test_predict_proba_is_refused_when_its_order_is_not_the_categories():
     scores = ps.weight(data, "size ~ age + nodes + grade", estimand="ATO").scores
     with pytest.raises(ps.PsmsurvError, match="which column of score="):
         ps.weight(data, "size", score=scores[sorted(scores.columns)].to_numpy())
+
+
+def test_a_history_outcome_recoded_after_the_design_gives_a_warning():
+    visits = ps.simulate(900).assign(patient=sorted([*range(300)] * 3), visit=[1, 2, 3] * 300)
+    design = ps.weight_history(visits, "treated ~ x1 + x2", id="patient", period="visit")
+    visits["time"] = 12 * visits["time"]
+    with pytest.warns(ps.PsmsurvWarning, match="'time' has changed"):
+        ps.marginal_model(design, "time ~ treated_total")

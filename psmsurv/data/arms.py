@@ -1,12 +1,13 @@
 """The treatment column as arms."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from psmsurv.arrays import Ints
-from psmsurv.data.columns import count_levels, find_level, levels, yes_or_no
+from psmsurv.data.columns import count_levels, find_level, label, levels, yes_or_no
 from psmsurv.errors import PsmsurvError, listing
 
 MAX_ARMS = 20
@@ -43,6 +44,11 @@ class Arms:
         return self.treated
 
 
+def find_arm(labels: Sequence[str], value: object, argument: str, column: str) -> int:
+    """The arm that a caller's label stands for. An exact spelling wins over one in another letter case."""
+    return labels.index(label(value)) if label(value) in labels else find_level(labels, value, argument, column)[0]
+
+
 def read_arms(series: pd.Series, treated: object) -> tuple[Ints, Arms]:
     """Each row's arm code, and what the codes mean."""
     codes, labels = levels(series)
@@ -62,9 +68,7 @@ def read_arms(series: pd.Series, treated: object) -> tuple[Ints, Arms]:
         codes, chosen = is_yes.astype(np.int8)[codes], 1
         labels = [labels[int(is_yes.argmin())], labels[int(is_yes.argmax())]]
     if treated is not None:
-        chosen = (
-            labels.index(str(treated)) if str(treated) in labels else find_level(labels, treated, "treated", name)[0]
-        )
+        chosen = find_arm(labels, treated, "treated", name)
     if len(labels) == 2 and chosen == 0:
         return (1 - codes).astype(np.int8), Arms(name, (labels[1], labels[0]), 1, swapped=True)
     return codes.astype(np.int8), Arms(name, tuple(labels), chosen)

@@ -34,7 +34,7 @@ def read_regression(panel: Panel, formula: Any) -> Regression:
     wide = last.assign(**history)
     outcome, terms = read_model(wide, formula)
     _check_terms(panel, terms, formula)
-    notes: list[str] = []
+    notes = panel.cohort.later_edits(outcome)
     y = _read_outcome(panel, column(last, outcome, "outcome"), notes)
     columns = read_columns(wide, slice(None), terms, notes)[1]
     raw = np.column_stack([np.ones(len(y)), *columns.values()])

@@ -12,6 +12,7 @@ from psmsurv.arrays import Bools, Ints
 from psmsurv.data.cohort import Cohort, complete_rows, read_cohort
 from psmsurv.data.columns import as_frame, column, levels, name_rows
 from psmsurv.data.formula import read_model
+from psmsurv.data.snapshot import Original
 from psmsurv.errors import PsmsurvError, check_choice, listing
 
 MAX_PERIODS = 8
@@ -86,7 +87,7 @@ def read_panel(
     cohort = read_cohort(
         frame.iloc[kept], model, covariates=covariates, treated=treated, cluster=cluster, missing=missing
     )
-    cohort = replace(cohort, frame=frame, kept=kept, notes=(*notes, *cohort.notes))
+    cohort = replace(cohort, frame=frame, original=Original(data), kept=kept, notes=(*notes, *cohort.notes))
     if cluster is None:
         cohort = replace(cohort, cluster=np.repeat(np.arange(len(rows)), len(labels)))
     panel = Panel(cohort, id, period, tuple(labels))

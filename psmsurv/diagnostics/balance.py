@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from psmsurv.cards import Card, Printable
-from psmsurv.data.columns import find_level
+from psmsurv.data.arms import find_arm
 from psmsurv.data.variables import Variable
 from psmsurv.designs.base import Adjustment
 from psmsurv.designs.cautions import IMBALANCE
@@ -182,7 +182,7 @@ class Balance(Printable):
             return mirror_histogram(histogram_table(self._adjustment), ax=ax)
         arms = self._adjustment.cohort.arms
         chosen = len(arms) - 1 if arms.treated is None else arms.treated
-        chosen = chosen if arm is None else find_level(arms.labels, arm, "arm", arms.column)[0]
+        chosen = chosen if arm is None else find_arm(arms.labels, arm, "arm", arms.column)
         label = f"Propensity score: chance of {arms.name(chosen)}"
         return score_densities(density_table(self._adjustment, chosen), label=label, ax=ax)
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from psmsurv.arrays import Floats
-from psmsurv.data.arms import Arms
-from psmsurv.data.columns import find_level, label
+from psmsurv.data.arms import Arms, find_arm
+from psmsurv.data.columns import label
 from psmsurv.errors import Caution, PsmsurvError, listing
 
 
@@ -39,13 +39,6 @@ def check_sums(matrix: Floats, labels: list[str]) -> list[str]:
     ]
 
 
-def find_arm(arms: Arms, name: object, argument: str) -> int:
-    """The arm that a caller's label stands for."""
-    if label(name) in arms.labels:
-        return arms.labels.index(label(name))
-    return find_level(arms.labels, name, argument, arms.column)[0]
-
-
 def _is_row(value: Any) -> bool:
     return isinstance(value, Mapping | list | tuple) or np.ndim(value) > 0
 
@@ -65,7 +58,7 @@ def _named_rows(contrast: Any) -> list[tuple[Any, Any]]:
 def _coefficients(row: Any, arms: Arms) -> Floats:
     given = row
     if isinstance(row, Mapping | pd.Series):
-        by_arm = {find_arm(arms, name, "contrast"): value for name, value in row.items()}
+        by_arm = {find_arm(arms.labels, name, "contrast", arms.column): value for name, value in row.items()}
         if len(by_arm) < len(row):
             raise PsmsurvError(f"contrast= names an arm twice among {listing(row.keys(), 20)}. Name each once.")
         given, row = dict(row.items()), [by_arm.get(arm, 0) for arm in range(len(arms))]
