@@ -1,6 +1,7 @@
 """Run the coverage study, or go on from where it stopped, and rewrite its tables in the manual."""
 
 import argparse
+import re
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
@@ -9,7 +10,7 @@ import pandas as pd
 from joblib import Parallel, delayed, parallel_config
 from tqdm import tqdm
 
-from benchmarks.coverage_study import runs
+from benchmarks.coverage_study import runs, tables
 from benchmarks.coverage_study.cohorts import FURTHER, GRID, Cell
 
 Part = tuple[Callable[[Cell, int], Iterator[runs.Row]], list[Cell], int]
@@ -32,13 +33,13 @@ def run_chunk(part: str, cell: Cell, numbers: range) -> pd.DataFrame:
     return table.assign(part=part, cohort=cell.cohort, log_hr=cell.log_hr, model=cell.model)
 
 
-def run_study(parts: list[str], folder: Path, jobs: int, limit: int | None = None) -> None:
+def run_study(parts: list[str], folder: Path, jobs: int, limit: int | None = None, pattern: str = "") -> None:
     """Fill the folder with one file for each chunk of runs that it lacks."""
     folder.mkdir(parents=True, exist_ok=True)
     chunks = {}
     for part in parts:
         _, cells, count = PARTS[part]
-        for cell in cells:
+        for cell in (cell for cell in cells if re.search(pattern, cell.name)):
             for start in range(0, limit or count, CHUNK):
                 numbers = range(start, min(start + CHUNK, limit or count))
                 chunks[folder / f"{part}_{cell.name}_{start}-{numbers.stop}.csv"] = part, cell, numbers
@@ -52,6 +53,7 @@ def run_study(parts: list[str], folder: Path, jobs: int, limit: int | None = Non
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="*", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--cells", default="", help="a regular expression for names such as weak_-0.5_wrong")
     parser.add_argument("--jobs", type=int, default=-1, help="workers; -1 is all of them")
     parser.add_argument("--runs", type=int, help="fewer runs a cell, for a trial that leaves the manual alone")
     parser.add_argument("--folder", type=Path, default=Path(__file__).parents[1] / ".runs", help="where runs are kept")
@@ -62,11 +64,9 @@ def main() -> None:
 
         client = Client(options.scheduler)
     with client if options.scheduler else nullcontext(), parallel_config("dask" if options.scheduler else "loky"):
-        run_study(options.parts, options.folder, options.jobs, options.runs)
-    from benchmarks.coverage_study import tables
-
+        run_study(options.parts, options.folder, options.jobs, options.runs, options.cells)
     summary = tables.summarise(options.folder)
-    if options.runs or set(summary["part"]) != set(PARTS):
+    if options.runs:
         print(summary.round(3).to_string())
     else:
         tables.write_page(summary)

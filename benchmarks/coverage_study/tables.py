@@ -155,7 +155,10 @@ def _low_coverage(summary: pd.DataFrame) -> str:
 
 
 def write_page(summary: pd.DataFrame) -> None:
-    summary.round(5).to_csv(FOLDER / "coverage.csv", index=False)
+    """Cells that were not run again keep their recorded figures."""
+    summary = pd.concat([summary.round(8), pd.read_csv(FOLDER / "coverage.csv")]).drop_duplicates(KEYS)
+    summary = summary.sort_values(KEYS)
+    summary.to_csv(FOLDER / "coverage.csv", index=False)
     grid = summary.query("part in ('analytic', 'resampled')").astype({"cohort": pd.CategoricalDtype(OVERLAPS)})
     grid = grid.sort_values(["cohort", "log_hr"])
     further = summary.query("part == 'further' and variance == 'asymptotic'")
