@@ -7,6 +7,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import NDArray
+
+from psmsurv.arrays import Floats
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 
@@ -19,6 +25,22 @@ def map_parts(function: Callable[[slice], _Result], rows: int) -> list[_Result]:
     return map_items(function, [slice(rows * k // count, rows * (k + 1) // count) for k in range(count)], rows)
 
 
+def sum_parts(function: Callable[[slice], Sequence[Any]], rows: int) -> list[Any]:
+    """Add up, term by term, what a function returns for each part of the rows."""
+    return [sum(terms[1:], terms[0]) for terms in zip(*map_parts(function, rows), strict=True)]
+
+
+def fill_parts(out: _Array, function: Callable[[slice], Any]) -> _Array:
+    """Fill an array part by part. Temporaries are then small enough to be reused, and fresh memory is slow."""
+    map_parts(lambda part: np.copyto(out[part], function(part), casting="unsafe"), len(out))
+    return out
+
+
+def zeros(*shape: int) -> Floats:
+    """Zeros for a serial kernel to write in. The first touch of memory is slow, so the threads share it."""
+    return fill_parts(np.empty(shape), lambda _: 0.0)
+
+
 def map_items(function: Callable[[_Item], _Result], items: Sequence[_Item], rows: int) -> list[_Result]:
     """Apply a function to each item, on as many threads as BLAS may use if there are rows enough to gain."""
     if len(items) < 2 or rows < 2 * _PART_ROWS:
@@ -26,8 +48,23 @@ def map_items(function: Callable[[_Item], _Result], items: Sequence[_Item], rows
     with one_blas_thread() as threads:
         if threads == 1:
             return [function(item) for item in items]
-        with ThreadPoolExecutor(threads) as pool:  # a new pool each time, since a fork would inherit a dead one
-            return list(pool.map(function, items))
+        results: dict[int, _Result] = {}
+        waiting = iter(list(enumerate(items)))
+
+        def work() -> None:
+            try:
+                for number, item in waiting:
+                    results[number] = function(item)
+            finally:
+                list(waiting)  # so that after an error or Ctrl-C the other threads stop too
+
+        # A new pool each time, since a fork would inherit a dead one. The caller works too.
+        with ThreadPoolExecutor(threads - 1) as pool, one_blas_thread(serial=True):
+            helpers = [pool.submit(work) for _ in range(min(threads, len(items)) - 1)]
+            work()
+        for helper in helpers:
+            helper.result()
+        return [results[number] for number in range(len(items))]
 
 
 class _BlasLimit:

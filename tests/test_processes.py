@@ -4,13 +4,17 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from reference import SIMULATED_MODEL
+from threadpoolctl import threadpool_limits
 
 import psmsurv as ps
+from psmsurv.threads import map_items, one_blas_thread
 
 
 def run_python(code, **options):
@@ -92,3 +96,23 @@ except KeyboardInterrupt:
     print("stopped, and then", ps.hazard_ratio(design, "time", "event", variance=ps.Bootstrap(40)).variance)
 """
     assert run_python(code) == "stopped, and then bootstrap"
+
+
+@pytest.mark.parametrize("failing", ["the caller", "a helper"])
+def test_an_error_in_any_thread_reaches_the_caller_and_stops_the_rest(failing):
+    both_started, started = threading.Barrier(2), []
+
+    def work(item):
+        started.append(item)
+        if item < 2:
+            both_started.wait(timeout=60)
+        if (threading.current_thread() is threading.main_thread()) == (failing == "the caller"):
+            raise KeyError(failing)
+        time.sleep(0.01)
+
+    with threadpool_limits(2), one_blas_thread() as threads:
+        if threads < 2:
+            pytest.skip("this BLAS grants no second thread")
+        with pytest.raises(KeyError, match=failing):
+            map_items(work, range(1000), rows=10**6)
+    assert len(started) < 1000
