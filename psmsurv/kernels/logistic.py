@@ -7,12 +7,13 @@ import numpy as np
 from scipy import special
 
 from psmsurv.arrays import Bools, Floats, Ints
-from psmsurv.kernels.jit import jit_reordered
-from psmsurv.threads import map_parts
+from psmsurv.kernels.jit import jit_reordered, prefetch_row
+from psmsurv.threads import sum_parts
 
 _BLOCK_CELLS = 40_000  # a block of rows stays in the cache until its product is taken
 _TOLERANCE = 1e-13  # on the Newton decrement per row; the step taken after it squares the error
 _MAX_STEPS = 200
+_BATCH = 32
 
 
 @dataclass(frozen=True)
@@ -112,8 +113,9 @@ def _newton(x: Floats, outcome: Bools, coefficients: Floats) -> LogisticFit:
 
 def _derivatives(x: Floats, outcome: Bools, coefficients: Floats, gradient_only: bool) -> tuple[Floats, Floats, float]:
     """The gradient, the information and the log likelihood."""
-    parts = map_parts(lambda part: _part_derivatives(x[part], outcome[:, part], coefficients, gradient_only), len(x))
-    gradient, information, likelihood = (sum(terms[1:], terms[0]) for terms in zip(*parts, strict=True))
+    gradient, information, likelihood = sum_parts(
+        lambda part: _part_derivatives(x[part], outcome[:, part], coefficients, gradient_only), len(x)
+    )
     return gradient, information, likelihood
 
 
@@ -123,6 +125,7 @@ def _part_derivatives(
     gradient, information, likelihood = np.zeros(coefficients.shape), np.zeros((coefficients.size,) * 2), 0.0
     size = max(_BLOCK_CELLS // x.shape[1], 2000)
     scaled = np.empty((0 if gradient_only else min(size, len(x)), x.shape[1]))
+    work = np.empty((2, _BATCH))
     for start in range(0, len(x), size):
         block, observed = x[start : start + size], outcome[:, start : start + size]
         if len(outcome) > 1:
@@ -130,32 +133,43 @@ def _part_derivatives(
                 block, observed, coefficients, gradient, None if gradient_only else information
             )
         else:
-            likelihood += _add_binary(block, observed[0], coefficients[0], gradient[0], scaled)
+            likelihood += _add_binary(block, observed[0], coefficients[0], gradient[0], scaled, work)
             information += scaled[: len(block)].T @ scaled[: len(block)]
     return gradient.ravel(), information, likelihood
 
 
 @jit_reordered
-def _add_binary(x: Floats, treated: Bools, coefficients: Floats, gradient: Floats, scaled: Floats) -> float:
-    """Add to the gradient. Unless `scaled` is empty, fill it with the information's root and return the likelihood."""
-    likelihood, product = 0.0, 1.0
-    for i in range(len(x)):
-        linear = 0.0
-        for j in range(x.shape[1]):
-            linear += x[i, j] * coefficients[j]
-        sign = 2.0 * treated[i] - 1.0
-        odds = np.exp(min(-sign * linear, 300.0))  # against the unit's own arm
-        own = 1.0 / (1.0 + odds)
-        residual = sign * odds * own
-        for j in range(x.shape[1]):
-            gradient[j] += residual * x[i, j]
-        if len(scaled):
-            root = np.sqrt(odds) * own
-            for j in range(x.shape[1]):
-                scaled[i, j] = root * x[i, j]
+def _add_binary(
+    x: Floats, treated: Bools, coefficients: Floats, gradient: Floats, scaled: Floats, work: Floats
+) -> float:
+    """Add to the gradient and return the likelihood. Unless `scaled` is empty, fill it with the information's root.
+
+    A batch of rows goes through each stage together, so that no row waits for the exponential of the one before.
+    """
+    likelihood, product, columns = 0.0, 1.0, x.shape[1]
+    for start in range(0, len(x), _BATCH):
+        rows = x[start : start + _BATCH]
+        for i in range(len(rows)):
+            linear = 0.0
+            for j in range(columns):
+                linear += rows[i, j] * coefficients[j]
+            work[0, i] = linear
+        for i in range(len(rows)):
+            prefetch_row(x, start + _BATCH + i)
+            sign = 2.0 * treated[start + i] - 1.0
+            odds = np.exp(min(-sign * work[0, i], 300.0))  # against the unit's own arm
+            own = 1.0 / (1.0 + odds)
+            work[0, i], work[1, i] = sign * odds * own, np.sqrt(odds) * own
             product *= own  # one log for many rows
             if product < 1e-100:
                 likelihood, product = likelihood + np.log(product), 1.0
+        for i in range(len(rows)):
+            residual, root = work[0, i], work[1, i]
+            for j in range(columns):
+                gradient[j] += residual * rows[i, j]
+            if len(scaled):
+                for j in range(columns):
+                    scaled[start + i, j] = root * rows[i, j]
     return likelihood + np.log(product)
 
 

@@ -8,6 +8,7 @@ from psmsurv.errors import PsmsurvError
 from psmsurv.kernels.logistic import fit_logistic, probabilities, refit_logistic
 from psmsurv.scores.base import Equations, Score, ScoreModel
 from psmsurv.scores.separation import check_separation
+from psmsurv.threads import map_parts
 
 
 class Logit(ScoreModel):
@@ -17,14 +18,19 @@ class Logit(ScoreModel):
     def fit(self, cohort: Cohort) -> Score:
         arms = len(cohort.arms)
         fit = fit_logistic(cohort.x, cohort.arm, arms)
-        linear = fit.coefficients @ cohort.x.T
+        linear, residuals = np.empty((arms - 1, len(cohort))), np.empty((arms - 1, len(cohort)))
+
+        def predict(part: slice) -> None:
+            linear[:, part] = fit.coefficients @ cohort.x[part].T
+            residuals[:, part] = (cohort.arm[part] == np.arange(1, arms)[:, None]) - probabilities(linear[:, part])
+
+        map_parts(predict, len(cohort))
         notes = check_separation(cohort, fit.coefficients, linear)
         if not fit.converged:
             raise PsmsurvError(
                 f"The score model for {cohort.arms.column!r} did not converge. Remove covariates that nearly "
                 "repeat others or nearly determine the treatment, or group rare levels."
             )
-        residuals = (cohort.arm == np.arange(1, arms)[:, None]) - probabilities(linear)
         return Score(linear, Equations(cohort.x, fit.coefficients, residuals, fit.covariance), notes)
 
     def refit(self, score: Score, treated: Floats, trials: Floats | None) -> tuple[Floats, Bools]:
