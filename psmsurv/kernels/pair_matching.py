@@ -6,7 +6,7 @@ import numpy as np
 
 from psmsurv.arrays import Bools, Floats, Ints
 from psmsurv.kernels.jit import jit
-from psmsurv.kernels.sorting import group_order, sort_with_order
+from psmsurv.kernels.sorting import gather, sort_with_order
 
 
 def match_pairs(
@@ -15,12 +15,10 @@ def match_pairs(
     """Each unit's set, named by the position of its treated unit; -1 for the unmatched."""
     # Rounding makes equal covariates tie exactly, and the shuffle then breaks those ties at random.
     shuffle = rng.permutation(len(logit))
-    values, order = sort_with_order(logit.round(11).take(shuffle))
-    order = shuffle.take(order)
+    values, order = sort_with_order(gather(logit.round(11), shuffle), None if strata is None else strata.take(shuffle))
+    order = gather(shuffle, order)
     stratum = np.zeros(len(logit), dtype=np.int64)
     if strata is not None:
-        regroup = group_order(strata.take(order), int(strata.max()) + 1)[0]
-        values, order = values.take(regroup), order.take(regroup)
         stratum[:] = strata.take(order)
     is_treated = treated.take(order)
     sets = np.full(len(logit), -1)
