@@ -1,7 +1,7 @@
 """Adjusted Kaplan-Meier and Aalen-Johansen curves, medians and the weighted log-rank test."""
 
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,8 @@ from psmsurv.estimators.effect import tests_table
 from psmsurv.estimators.medians import median_table, median_times
 from psmsurv.estimators.survival_data import SurvivalData
 from psmsurv.kernels.cox import cox_residuals, cox_terms
-from psmsurv.kernels.risk_sets import RiskSets, RiskSums
-from psmsurv.threads import one_blas_thread
+from psmsurv.kernels.risk_sets import RiskSums
+from psmsurv.threads import one_blas_thread, sum_parts
 from psmsurv.variance.assess import Inference
 from psmsurv.variance.options import Variance
 from psmsurv.variance.statistic import Statistic
@@ -138,7 +138,7 @@ class _Points:
         cohort, sets, sums = data.adjustment.cohort, data.sets, data.curves.sums
         scores, steps = len(cohort.arms) - 1, sets.passed(self.times)
         if self.follow_up.competing is not None:
-            sets = RiskSets(sets.times, sets.first, sets.last, data.follow_up.event)
+            sets = replace(sets, event=data.follow_up.event)
             sums = RiskSums(sums.at_risk, data.curves.cause_hazard * sums.at_risk, sums.tied)
         # The log-rank statistic is the Cox score at no effect.
         no_effect, loadings = np.zeros(scores + 1), np.zeros((2, scores, scores + 1))
@@ -171,18 +171,20 @@ def _read_times(times: Any, follow_up: FollowUp) -> Floats:
 def _at_risk(data: SurvivalData, times: Floats) -> pd.DataFrame:
     """Who is under observation at each time, in each arm. A patient counts on the days of entry and exit."""
     cohort, weights, follow_up = data.adjustment.cohort, data.adjustment.weights, data.follow_up
-    used, arms = weights > 0, len(cohort.arms)
+    arms = len(cohort.arms)
 
-    def later(values: Floats, side: Any, counted: Any) -> Floats:
-        cell = np.searchsorted(times, values, side) * arms + cohort.arm
-        totals = np.bincount(cell, counted, minlength=(len(times) + 1) * arms).reshape(-1, arms)
-        return totals[:0:-1].cumsum(axis=0)[::-1].T.ravel()
+    def later(values: Floats, side: Any) -> Floats:
+        """The number and the weight of those whose value comes after each time."""
 
-    counts, weighted = (
-        later(follow_up.time, "right", counted)
-        - (0 if follow_up.entry is None else later(follow_up.entry, "left", counted))
-        for counted in (used, weights)
-    )
+        def tally(part: slice) -> list[Any]:
+            cell = np.searchsorted(times, values[part], side) * arms + cohort.arm[part]
+            return [np.bincount(cell, each, (len(times) + 1) * arms) for each in (weights[part] > 0, weights[part])]
+
+        totals = np.reshape(sum_parts(tally, len(values)), (2, -1, arms))
+        return totals[:, :0:-1].cumsum(axis=1)[:, ::-1].transpose(0, 2, 1).reshape(2, -1)
+
+    exits = later(follow_up.time, "right")
+    counts, weighted = exits if follow_up.entry is None else exits - later(follow_up.entry, "left")
     labels = np.repeat(np.array(cohort.arms.labels, dtype=object), len(times))
     return pd.DataFrame(
         {

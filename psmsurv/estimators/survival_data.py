@@ -32,7 +32,7 @@ class SurvivalData:
         follow_up = source.take(adjustment.cohort.origin)
         leaving = follow_up.event if follow_up.competing is None else follow_up.event | follow_up.competing
         sets = RiskSets.build(follow_up.time, leaving, follow_up.entry)
-        if sets.first is not None and (leaving & (sets.first == sets.last)).any():
+        if follow_up.entry is not None and (leaving & (sets.first == sets.last)).any():
             raise PsmsurvError(
                 f"Some events in {follow_up.time_name!r} come so soon after entry that the two times tie. "
                 "Correct or remove those rows."

@@ -11,6 +11,7 @@ import numpy as np
 from psmsurv.arrays import Bools, Floats, Ints
 from psmsurv.kernels.jit import AHEAD, jit, prefetch
 from psmsurv.kernels.risk_sets import RiskSets, RiskSums
+from psmsurv.threads import fill_parts, sum_parts, zeros
 
 
 @dataclass(frozen=True)
@@ -27,19 +28,24 @@ class CoxTerms:
 
 def cox_terms(sums: RiskSums, efron: bool, log_hazards: Floats, clock: Floats | None = None) -> CoxTerms:
     """Without a clock, only entry 0 of the score and the information is filled."""
-    arms = len(log_hazards)
-    score, information = np.zeros((2, arms)), np.zeros((3, arms, arms))
-    clock = np.empty(0) if clock is None else clock
-    _terms(sums.at_risk, sums.events, sums.tied, efron, (*np.exp(log_hazards),), clock, score, information)
+    risks, times = (*np.exp(log_hazards),), np.empty(0) if clock is None else clock
+
+    def terms(part: slice) -> tuple[Floats, Floats]:
+        totals = np.zeros((2, len(risks))), np.zeros((3, len(risks), len(risks)))
+        _terms(sums.at_risk[part], sums.events[part], sums.tied[part], efron, risks, times[part], *totals)
+        return totals
+
+    score, information = sum_parts(terms, len(sums.tied))
     information[0, 0, 0] = 1  # so that a Newton step leaves the reference at 0
     return CoxTerms(log_hazards, score, information)
 
 
 def event_clock(sums: RiskSums) -> Floats:
     """Time as the share of all events that have passed, from -1/2 to 1/2."""
-    events = sums.events @ np.ones(sums.events.shape[1])
-    passed = events.cumsum()
-    return (passed - events / 2) / passed[-1] - 0.5
+    each = np.ones(sums.events.shape[1])
+    passed = fill_parts(np.empty(len(sums.events)), lambda part: sums.events[part] @ each)
+    total = passed.cumsum(out=passed)[-1]
+    return fill_parts(passed, lambda part: (passed[part] - sums.events[part] @ each / 2) / total - 0.5)
 
 
 def unbounded_arms(sums: RiskSums) -> Ints:
@@ -87,11 +93,11 @@ def cox_residuals(
     `loadings` is (2, combinations, arms): the multipliers of the plain score and of the clock-weighted one.
     """
     arms, columns = len(log_hazards), loadings.shape[1]
-    table = np.zeros((len(sets.times) + 1, arms, 2, columns))
-    risks = (*np.exp(log_hazards),)
-    _residual_table(sums.at_risk, sums.events, sums.tied, efron, risks, clock, loadings, np.empty((4, arms)), table)
-    residuals = np.empty((len(arm), columns))
-    _look_up(table, sets.entries, sets.last, sets.event, arm, residuals)
+    residuals = zeros(len(arm), columns)
+    _residuals(
+        sums.at_risk, sums.events, sums.tied, efron, (*np.exp(log_hazards),), clock, loadings,
+        sets.order, sets.bounds, sets.event, arm, np.empty((4, arms)), np.zeros((arms, 2, columns)), residuals,
+    )  # fmt: skip
     return residuals
 
 
@@ -132,12 +138,12 @@ def _terms(
 
 
 @jit
-def _residual_table(
-    at_risk: Floats, events: Floats, tied: Ints, efron: bool, risks: tuple[float, ...], clock: Floats,
-    loadings: Floats, work: Floats, table: Floats,
+def _residuals(
+    at_risk: Floats, events: Floats, tied: Ints, efron: bool, risks: tuple[float, ...], clock: Floats, loadings: Floats,
+    order: Ints, bounds: Ints, event: Bools, arm: Ints, work: Floats, state: Floats, out: Floats,
 ) -> None:  # fmt: skip
-    """table[t, a, d] is the residual of a unit of arm a that leaves after t event times, with (d = 1) an event."""
-    arms = len(risks)
+    """state[a, d] is the residual of a unit of arm a that leaves after the times so far, with (d = 1) an event."""
+    arms, n = len(risks), len(event)
     for t in range(len(at_risk)):
         total_events = total_risk = event_risk = 0.0
         for a in range(arms):
@@ -169,21 +175,16 @@ def _residual_table(
                 stay_mean += work[3, a] * work[1, a]
                 event_mean += work[3, a] * work[2, a]
             for a in range(arms):
-                load, so_far = work[3, a], table[t, a, 0, j]
-                table[t + 1, a, 0, j] = so_far - risks[a] * (load * hazard - stay_mean)
-                table[t + 1, a, 1, j] = (
-                    so_far - risks[a] * (load * event_hazard - event_mean) + occupied * (load - mean)
-                )
-
-
-@jit
-def _look_up(table: Floats, first: Ints, last: Ints, event: Bools, arm: Ints, out: Floats) -> None:
-    per_arm = 2 * out.shape[1]
-    for i in range(len(last)):
-        soon = min(i + AHEAD, len(last) - 1)
-        prefetch(table, (last[soon] * table.shape[1] + arm[soon]) * per_arm)
-        for j in range(out.shape[1]):
-            out[i, j] = table[last[i], arm[i], int(event[i]), j]
-    for i in range(len(first)):
-        for j in range(out.shape[1]):
-            out[i, j] -= table[first[i], arm[i], 0, j]
+                load, so_far = work[3, a], state[a, 0, j]
+                state[a, 0, j] = so_far - risks[a] * (load * hazard - stay_mean)
+                state[a, 1, j] = so_far - risks[a] * (load * event_hazard - event_mean) + occupied * (load - mean)
+        for position in range(bounds[t + 1], bounds[t + 2]):
+            soon = order[min(position + AHEAD, len(order) - 1)]
+            prefetch(out, soon * out.shape[1])
+            prefetch(arm, soon)
+            prefetch(event, soon)
+            leaves = order[position] < n
+            unit, sign = (order[position], 1.0) if leaves else (order[position] - n, -1.0)
+            a, ends = arm[unit], int(leaves & event[unit])
+            for j in range(out.shape[1]):
+                out[unit, j] += sign * state[a, ends, j]

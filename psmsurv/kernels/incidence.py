@@ -9,7 +9,7 @@ where `direct` is the survival just before s for an incidence, and 0 for a restr
 A_i(t) - L(t) B_i(t) for two running sums A and B, so no n by times matrix is needed.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ import numpy as np
 from psmsurv.arrays import Bools, Floats, Ints
 from psmsurv.kernels.jit import jit
 from psmsurv.kernels.risk_sets import RiskSets, RiskSums
+from psmsurv.threads import map_parts
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,7 @@ class Incidence:
         survival = np.concatenate((np.ones((1, arms)), np.cumprod(1 - hazard, axis=0)))
         if cause is None:
             return cls(sets, sums, arm, sets.event, hazard, hazard, survival, 1 - survival)
-        cause_hazard = _ratio(
-            RiskSets(sets.times, None, sets.last, cause).sums(arm, arms, weights).events, sums.at_risk
-        )
+        cause_hazard = _ratio(replace(sets, event=cause).sums(arm, arms, weights).events, sums.at_risk)
         incidence = np.concatenate((np.zeros((1, arms)), np.cumsum(survival[:-1] * cause_hazard, axis=0)))
         return cls(sets, sums, arm, cause, hazard, cause_hazard, survival, incidence)
 
@@ -69,10 +68,10 @@ class Incidence:
     def _running_sums(self, level: Floats, direct: Floats) -> tuple[Floats, Floats, Floats]:
         """A and B for a unit that is at risk throughout, by time and arm; then each unit's at exit and at entry."""
         running = np.zeros((len(level) + 1, level.shape[1], 2))
-        at_exit, at_entry = np.zeros((len(self.arm), 2)), np.zeros((len(self.sets.entries), 2))
+        at_exit, at_entry = np.zeros((len(self.arm), 2)), np.zeros((len(self.sets.first), 2))
         _running_sums(
             self.sums.at_risk, self.hazard, self.cause_hazard, level, direct, running,
-            self.sets.entries, self.sets.last, self.sets.event, self.cause, self.arm, at_exit, at_entry,
+            self.sets.first, self.sets.last, self.sets.event, self.cause, self.arm, at_exit, at_entry,
         )  # fmt: skip
         return running, at_exit, at_entry
 
@@ -81,7 +80,13 @@ class Incidence:
         so_far = running[steps, arms, 0] - levels * running[steps, arms, 1]
         out = np.empty((len(self.arm), len(steps)))
         steps, arms = steps.astype(np.int32), arms.astype(np.int8)
-        _residuals(self.sets.entries, self.sets.last, self.arm, at_exit, at_entry, steps, arms, levels, so_far, out)
+        first, last = self.sets.first, self.sets.last
+
+        def fill(part: slice) -> None:
+            by_unit = first[part], last[part], self.arm[part], at_exit[part], at_entry[part]
+            _residuals(*by_unit, steps, arms, levels, so_far, out[part])
+
+        map_parts(fill, len(out))
         return out
 
 

@@ -1,12 +1,14 @@
 """Who is at risk at each event time, and the per-arm sums that every survival estimator works on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from psmsurv.arrays import Bools, Floats, Ints
 from psmsurv.kernels.jit import AHEAD, jit, prefetch
-from psmsurv.kernels.sorting import sort_with_order
+from psmsurv.kernels.sorting import gather, sort_with_order
+from psmsurv.threads import zeros
 
 TIME_TIE = float(np.sqrt(np.finfo(float).eps))  # relative to the mean distinct time, as in R
 _COARSE_TIMES = 2000
@@ -32,43 +34,52 @@ class RiskSums:
 
 @dataclass(frozen=True)
 class RiskSets:
-    """Unit i is at risk at `times[first[i]:last[i]]`. If it has the event, that is at the last of them."""
+    """Every exit and entry in order of time. Those in `order[bounds[t]:bounds[t + 1]]` follow t event times."""
 
     times: Floats
-    first: Ints | None  # None when everyone is at risk from the start
-    last: Ints
+    order: Ints  # i for unit i's exit, and n + i for its entry if entry is delayed
+    bounds: Ints
     event: Bools
 
     @classmethod
     def build(cls, time: Floats, event: Bools, entry: Floats | None = None) -> "RiskSets":
-        n = len(time)
         ordered, order = sort_with_order(time if entry is None else np.concatenate((time, entry)))
-        is_event = (event if entry is None else np.concatenate((event, np.zeros(n, dtype=bool)))).take(order)
-        passed = np.empty(len(order), dtype=np.int32)
-        times = np.empty(np.count_nonzero(event))
-        count = _count_event_times(ordered, order, is_event, times, passed)
-        return cls(times[:count], None if entry is None else passed[n:], passed[:n], event)
+        is_event = gather(event if entry is None else np.concatenate((event, np.zeros_like(event))), order)
+        most = np.count_nonzero(event)
+        times, bounds = np.empty(most), np.zeros(most + 2, dtype=np.int32)
+        count = _find_event_times(ordered, is_event, times, bounds)
+        return cls(times[:count], order, bounds[: count + 2], event)
 
     @property
-    def entries(self) -> Ints:
-        """`first` as kernels take it: empty when everyone is at risk from the start."""
-        return self.last[:0] if self.first is None else self.first
+    def first(self) -> Ints:
+        """How many event times each unit missed before its entry. Empty when everyone is at risk from the start."""
+        return self._passed_by_unit[len(self.event) :]
+
+    @property
+    def last(self) -> Ints:
+        """Unit i is at risk at `times[first[i]:last[i]]`. If it has the event, that is at the last of them."""
+        return self._passed_by_unit[: len(self.event)]
+
+    @cached_property
+    def _passed_by_unit(self) -> Ints:
+        passed = np.empty(len(self.order), dtype=np.int32)
+        passed[self.order] = np.repeat(np.arange(len(self.times) + 1, dtype=np.int32), np.diff(self.bounds))
+        return passed
 
     def passed(self, at: float | Floats) -> Ints:
         """How many event times are not after each time."""
         return np.searchsorted(self.times, np.multiply(at, 1 + TIME_TIE), side="right")
 
     def sums(self, arm: Ints, arms: int, weights: Floats) -> RiskSums:
-        at_risk, events = np.zeros((len(self.times) + 1, arms)), np.zeros((len(self.times), arms))
+        at_risk, events = zeros(len(self.times), arms), zeros(len(self.times), arms)
         tied = np.zeros(len(self.times), dtype=np.int32)
-        present = np.zeros((0 if self.first is None else len(at_risk), arms), dtype=np.int32)
-        _sum_risk_sets(self.entries, self.last, self.event, arm, weights, at_risk, present, events, tied)
-        return RiskSums(at_risk[1:], events, tied)
+        _sum_risk_sets(self.order, self.bounds, self.event, arm, weights, np.zeros((2, arms)), at_risk, events, tied)
+        return RiskSums(at_risk, events, tied)
 
 
 @jit
-def _count_event_times(ordered: Floats, order: Ints, is_event: Bools, times: Floats, passed: Ints) -> int:
-    """Fill the distinct event times, and for each value the number of them that are not after it."""
+def _find_event_times(ordered: Floats, is_event: Bools, times: Floats, bounds: Ints) -> int:
+    """Fill the distinct event times and where each starts among the sorted values, and return their number."""
     n, total, distinct = len(ordered), ordered[0], 1
     for i in range(1, n):
         if ordered[i] != ordered[i - 1]:
@@ -79,41 +90,37 @@ def _count_event_times(ordered: Floats, order: Ints, is_event: Bools, times: Flo
     has_event = False
     for i in range(n):
         has_event |= is_event[i]
-        prefetch(passed, order[min(i + AHEAD, n - 1)])
         if i + 1 == n or ordered[i + 1] - ordered[i] > tolerance:
             if has_event:
                 times[count] = ordered[start]
                 count += 1
-            for member in range(start, i + 1):
-                passed[order[member]] = count
+                bounds[count] = start
             start, has_event = i + 1, False
+    bounds[count + 1] = n
     return count
 
 
 @jit
 def _sum_risk_sets(
-    first: Ints, last: Ints, event: Bools, arm: Ints, weights: Floats,
-    at_risk: Floats, present: Ints, events: Floats, tied: Ints,
+    order: Ints, bounds: Ints, event: Bools, arm: Ints, weights: Floats,
+    running: Floats, at_risk: Floats, events: Floats, tied: Ints,
 ) -> None:  # fmt: skip
-    delayed = len(first) > 0
-    for i in range(len(last)):
-        soon = last[min(i + AHEAD, len(last) - 1)]
-        prefetch(at_risk, soon * events.shape[1])
-        prefetch(events, (soon - 1) * events.shape[1])
-        prefetch(tied, soon - 1)
-        if weights[i] > 0:
-            at_risk[last[i], arm[i]] += weights[i]
-            if event[i]:
-                events[last[i] - 1, arm[i]] += weights[i]
-                tied[last[i] - 1] += 1
-            if delayed:
-                at_risk[first[i], arm[i]] -= weights[i]
-                present[last[i], arm[i]] += 1
-                present[first[i], arm[i]] -= 1
-    for t in range(len(at_risk) - 2, 0, -1):
-        for a in range(at_risk.shape[1]):
-            at_risk[t, a] += at_risk[t + 1, a]
-            if delayed:
-                present[t, a] += present[t + 1, a]
-                if present[t, a] == 0:  # subtraction leaves rounding error where nobody is at risk
-                    at_risk[t, a] = 0.0
+    """Walk back from the last time. `running` holds each arm's weight at risk, and its number at risk."""
+    n = len(event)
+    for t in range(len(events) - 1, -1, -1):
+        for position in range(bounds[t + 2] - 1, bounds[t + 1] - 1, -1):
+            soon = order[max(position - AHEAD, 0)]
+            prefetch(weights, soon)
+            prefetch(arm, soon)
+            prefetch(event, soon)
+            leaves = order[position] < n
+            unit, sign = (order[position], 1.0) if leaves else (order[position] - n, -1.0)
+            a, weight, ends = arm[unit], weights[unit], leaves & event[unit]
+            running[0, a] += sign * weight
+            running[1, a] += sign * (weight > 0)
+            events[t, a] += ends * weight
+            tied[t] += ends & (weight > 0)
+        for a in range(events.shape[1]):
+            if running[1, a] == 0:  # subtraction leaves rounding error where nobody is at risk
+                running[0, a] = 0.0
+            at_risk[t, a] = running[0, a]
