@@ -64,17 +64,18 @@ def test_cox_fit_on_many_event_times(log_hr):
     assert ps.hazard_ratio(design, "time", "event").coef == pytest.approx(expected, abs=1e-9)
 
 
-def test_skipping_small_leverages_barely_moves_the_variance(monkeypatch):
+@pytest.mark.parametrize("build", [ps.match, ps.pair])
+def test_skipping_small_leverages_barely_moves_the_variance(monkeypatch, build):
     data = ps.simulate(70_000, overlap="medium")
     # A rare level with one treated patient gives that patient a large weight and a large leverage.
     data["rare"] = data.index.isin([*data.index[data["treated"] == 0][:300], data.index[data["treated"] == 1][0]])
 
     def variance():
-        design = ps.match(data, "treated ~ x1 + x2 + x3 + x4 + x5 + x6 + rare")
+        design = build(data, "treated ~ x1 + x2 + x3 + x4 + x5 + x6 + rare")
         return ps.hazard_ratio(design, "time", "event").se ** 2
 
     skipping = variance()
-    monkeypatch.setattr("psmsurv.designs.matching._LEVERAGE_TOLERANCE", 0.0)
+    monkeypatch.setattr("psmsurv.designs.matched._LEVERAGE_TOLERANCE", 0.0)
     assert 0 < abs(skipping / variance() - 1) < 1e-3
 
 
@@ -87,12 +88,14 @@ def test_the_number_of_threads_does_not_change_a_large_result():
     assert results[0] == results[1]
 
 
-def test_the_packed_sort_is_a_stable_sort_even_where_values_round_alike():
+@pytest.mark.parametrize("groups", [0, 2, 1000, 2**45])  # the last leaves so few bits that most values round alike
+def test_the_packed_sort_is_a_stable_sort_even_where_values_round_alike(groups):
     rng = np.random.default_rng(0)
     values = np.concatenate((rng.integers(5, size=3000) + rng.integers(3, size=3000) * 1e-15, [1e6], rng.random(500)))
-    ordered, order = sort_with_order(values)
-    assert (order == values.argsort(kind="stable")).all()
-    assert (ordered == np.sort(values)).all()
+    group = rng.choice(rng.integers(groups or 1, size=20), len(values))
+    ordered, order = sort_with_order(values, group if groups else None)
+    assert (order == np.lexsort((values, group))).all()
+    assert (ordered == values[order]).all()
 
 
 def test_single_precision_does_not_misrank_near_ties():

@@ -52,6 +52,22 @@ def test_influence_after_matching_is_the_literal_one(tied, estimand, options):
     check_spread(ps.hazard_ratio(design, "time", "event"), expected)
 
 
+@pytest.mark.parametrize("tied", [False, True])
+@pytest.mark.parametrize("options", [{}, {"m": 3, "caliper": 0.05}, {"exact": "halves"}, {"exact": "triples"}], ids=str)
+def test_working_in_short_stretches_changes_nothing(monkeypatch, tied, options):
+    data = cohort(tied)
+
+    def results():
+        design = ps.match(data, "treated", covariates=COVARIATES, **options)
+        curves = ps.survival_curves(design, "time", "event", times=[0.5, 1])
+        return [*design.weights, ps.hazard_ratio(design, "time", "event").se, *curves.table["se"]]
+
+    whole = results()
+    monkeypatch.setattr("psmsurv.kernels.score_matching._PART_UNITS", 7)
+    monkeypatch.setattr("psmsurv.threads._PART_ROWS", 11)
+    assert_allclose(results(), whole, rtol=1e-10)
+
+
 @pytest.mark.parametrize("known", [False, True])
 def test_clusters_sum_the_influence_after_matching(known):
     data = cohort(tied=False)

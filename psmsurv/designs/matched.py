@@ -9,6 +9,8 @@ from psmsurv.designs.base import Adjustment, Method, Scored
 from psmsurv.errors import Caution, PsmsurvError, listing
 
 _MAX_LINKS = 50_000_000
+_LARGE_COHORT = 50_000
+_LEVERAGE_TOLERANCE = 1e-3
 
 
 class Matched(Adjustment):
@@ -37,6 +39,15 @@ class Matched(Adjustment):
 
     def _caliper_width(self, caliper: float | None) -> float:
         return np.inf if caliper is None else caliper * float(self.score.linear[0].std(ddof=1))
+
+    def _negligible_term(self) -> float:
+        """The squared weight below which a leverage, the variance's slowest step, cannot matter in a large cohort.
+
+        Leverages add up to about twice the number of columns. So leaving out those of units that each hold a tiny
+        share of the variance changes it by at most about that share times that sum.
+        """
+        tolerance = _LEVERAGE_TOLERANCE if len(self.weights) >= _LARGE_COHORT else 0.0
+        return tolerance * float(self.weights @ self.weights) / (2 * self.cohort.x.shape[1])
 
     def _limits(self, caliper: float | None) -> str:
         """The caliper and the exact strata, as the end of a description."""

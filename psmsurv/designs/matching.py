@@ -12,17 +12,16 @@ from psmsurv.errors import Caution, PsmsurvError, check_between, check_choice, c
 from psmsurv.kernels.covariate_matching import Neighbours, find_neighbours
 from psmsurv.kernels.logistic import expit
 from psmsurv.kernels.moments import is_two_valued
-from psmsurv.kernels.neighbourhoods import Neighbourhoods
+from psmsurv.kernels.neighbourhoods import Neighbourhoods, map_neighbourhoods
 from psmsurv.kernels.score_matching import SortedScores, shares_received
-from psmsurv.kernels.sorting import group_order, list_ranges
+from psmsurv.kernels.sorting import gather, group_order, list_ranges
+from psmsurv.threads import map_parts
 
 _DISTANCES = {
     "score": "the score",
     "covariates": "standardised covariates",
     "mahalanobis": "Mahalanobis distance",
 }
-_LARGE_COHORT = 50_000
-_LEVERAGE_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -80,11 +79,9 @@ class _WithReplacement(Matched):
 
 
 class _OnScore(_WithReplacement):
-    _prepared: tuple[Neighbourhoods, Floats, Floats, Floats, Floats] | None = None
-
     def _ranges(self, seeking: Bools) -> tuple[Ints, Ints, Bools]:
-        low, high = self.sorted.nearest(self.method.m, other_arm=True, caliper=self._caliper_width(self.method.caliper))
-        return low, high, (high > low) if seeking.all() else (high > low) & seeking.take(self.sorted.order)
+        low, high = self.sorted.matches(self.method.m, self._caliper_width(self.method.caliper))
+        return low, high, (high > low) if seeking.all() else (high > low) & gather(seeking, self.sorted.order)
 
     def _match(self, seeking: Bools) -> tuple[Bools, Floats]:
         self.sorted = SortedScores.build(self.score.linear[0], self.cohort.arm, self.cohort.strata)
@@ -95,7 +92,7 @@ class _OnScore(_WithReplacement):
         found, received = np.ones_like(seeking), np.empty(len(seeking))
         found[self.sorted.order[~giving]] = False
         self.sorted_weights, self.sorted_target = shares_received(low, high, giving), giving
-        received[self.sorted.order] = self.sorted_weights
+        map_parts(lambda part: received.put(self.sorted.order[part], self.sorted_weights[part]), len(received))
         self.sorted_weights += giving
         return found, received
 
@@ -107,27 +104,25 @@ class _OnScore(_WithReplacement):
         scores = expit(self.score.linear[0])
         return seeker, found, np.abs(scores[seeker] - scores[found])
 
-    def _prepare(self) -> tuple[Neighbourhoods, Floats, Floats, Floats, Floats]:
-        """The parts of the variance that no outcome changes, in the neighbourhoods' order."""
-        if self._prepared is None:
-            near, equations = Neighbourhoods.build(self.sorted), self.score.equations
-            weights = self.sorted_weights[near.rank]
-            tilt: Floats = np.zeros(len(weights))
-            leverage = tilt
-            if equations is not None:
-                # Matches stand in for the weight h / P(own arm), whose log has this slope in the log odds.
-                tilt = ((self.sorted.score if self.focus is None else float(self.focus)) - self.sorted.arm)[near.rank]
-                tilt *= weights
-                entries = _worth_a_leverage(weights, tilt, equations.x.shape[1])
-                leverage = near.map_deviations(equations.x, entries, equations.pull)
-            self._prepared = near, self.sorted_target[near.rank].astype(np.float32), weights, tilt, leverage
-        return self._prepared
-
     def _weight_influence(self, residuals: Residuals) -> Floats:
-        near, *by_unit = self._prepare()
-        values, slopes = near.influence(residuals.weight, *by_unit)
-        if self.score.equations is not None:
-            self.score.equations.add_influence([slopes], values)
+        equations, values = self.score.equations, np.empty(residuals.weight.shape)
+        negligible = self._negligible_term()
+
+        def fill(near: Neighbourhoods) -> Floats | None:
+            target, weights = self.sorted_target[near.rank], self.sorted_weights[near.rank]
+            # Matches stand in for the weight h / P(own arm), whose log has this slope in the log odds.
+            tilt = weights * (
+                (self.sorted.score[near.rank] if self.focus is None else self.focus) - self.sorted.arm[near.rank]
+            )
+            if equations is not None:
+                entries = np.flatnonzero(np.abs(tilt * weights) > negligible)
+                weights = weights - 0.5 * tilt * near.map_deviations(equations.x, entries, equations.pull)
+            changes = near.fill_influence(values, residuals.weight, target, weights, tilt)
+            return None if equations is None else near.gradient(changes, equations.x)
+
+        gradients = map_neighbourhoods(fill, self.sorted)
+        if equations is not None:
+            equations.add_influence(np.array(gradients).sum(axis=0), values)
         return values
 
     def double_resampling_obstacle(self) -> str | None:
@@ -136,16 +131,6 @@ class _OnScore(_WithReplacement):
         if self.cohort.cluster is not None or self.cohort.strata is not None:
             return "this design has clusters or exact strata"
         return "the caliper left some patients out of the target" if self.unmatched else None
-
-
-def _worth_a_leverage(weights: Floats, tilt: Floats, columns: int) -> Ints:
-    """The units whose leverage could matter. In a large cohort they are few, and it is the slowest step.
-
-    Leverages add up to about twice the number of columns. So leaving out those of units that each hold a tiny
-    share of the variance changes it by at most about that share times that sum.
-    """
-    tolerance = _LEVERAGE_TOLERANCE if len(weights) >= _LARGE_COHORT else 0.0
-    return np.flatnonzero(np.abs(tilt * weights) > tolerance * (weights @ weights) / (2 * columns))
 
 
 class _OnCovariates(_WithReplacement):

@@ -10,7 +10,7 @@ from psmsurv.designs.matched import Matched
 from psmsurv.designs.populations import describe_population
 from psmsurv.errors import check_between, check_count
 from psmsurv.kernels.logistic import expit
-from psmsurv.kernels.neighbourhoods import Neighbourhoods
+from psmsurv.kernels.neighbourhoods import Neighbourhoods, map_neighbourhoods
 from psmsurv.kernels.pair_matching import match_pairs
 from psmsurv.kernels.score_matching import SortedScores
 from psmsurv.kernels.sorting import group_order
@@ -86,11 +86,12 @@ class Paired(Matched):
             values = self._split_between_clusters(residuals.weight)
         equations = self.score.equations
         if equations is not None:
-            values -= 0.5 * totals * self._set_leverage()[:, None]
+            if self._negligible_term() < 2:  # a set's squared weights sum to at most 2
+                values -= 0.5 * totals * self._set_leverage()[:, None]
             # A set's term is its sum times its covariate gap, the controls' mean less the treated unit's row.
             slopes = totals * -(self.set_sizes / (self.set_sizes + 1))[:, None]
             slopes[self.controls] = -slopes[self.heads] * self.weights[self.controls, None]
-            equations.add_influence([slopes], values)
+            equations.add_influence(equations.gradient(lambda part: slopes[None, part]), values)
         return values
 
     def _set_leverage(self) -> Floats:
@@ -122,8 +123,14 @@ class Paired(Matched):
         """
         matched = np.flatnonzero(self.weights)
         strata = None if self.cohort.strata is None else self.cohort.strata[matched]
-        near = Neighbourhoods.build(SortedScores.build(self.score.linear[0, matched], self.cohort.arm[matched], strata))
-        units, zeros = matched[near.units], np.zeros(len(matched))
+        scores = SortedScores.build(self.score.linear[0, matched], self.cohort.arm[matched], strata)
+        of_matched, split = residuals[matched], np.empty((len(matched), residuals.shape[1]))
+
+        def fill(near: Neighbourhoods) -> None:
+            units = matched[scores.order[near.rank]]
+            near.fill_influence(split, of_matched, self.target[units] > 0, self.weights[units], np.zeros(len(units)))
+
+        map_neighbourhoods(fill, scores)
         values = np.zeros(residuals.shape)
-        values[matched] = near.influence(residuals[matched], self.target[units], self.weights[units], zeros, zeros)[0]
+        values[matched] = split
         return values

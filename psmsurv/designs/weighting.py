@@ -1,6 +1,7 @@
 """Balancing weights: a tilting function h of the scores, over the chance of the patient's own arm."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from psmsurv.designs.base import Adjustment, Method, Residuals, Scored
 from psmsurv.designs.populations import describe_population, target_arm
 from psmsurv.errors import PsmsurvError, check_choice
 from psmsurv.kernels.logistic import log_probabilities
+from psmsurv.threads import fill_parts, map_parts
 
 _NAMES = {
     "ATE": "inverse probability weights",
@@ -20,7 +22,7 @@ _NAMES = {
     "ATEN": "entropy weights",
 }
 _SMOOTHING = 0.002  # Li's half-width around a score of 1/2, where matching weights have a corner
-_LARGEST_LOG_WEIGHT = np.log(1e15)  # beyond it, the other patients' weights are lost to rounding
+_LARGEST_WEIGHT = 1e15  # beyond it, the other patients' weights are lost to rounding
 
 
 @dataclass(frozen=True)
@@ -64,17 +66,21 @@ class _Weighted(Adjustment):
         self.description = _NAMES[method.estimand]
         self.population = describe_population(arms, method.estimand)
         self.focus = target_arm(arms, method.estimand)
-        logs = log_probabilities(self.score.linear)
-        log_target = self._log_target(logs)
-        log_weights = log_target - np.take_along_axis(logs, self.cohort.arm[None], axis=0)[0]
-        if log_weights.max() > _LARGEST_LOG_WEIGHT:
-            rows = name_rows(self.cohort.index, log_weights > _LARGEST_LOG_WEIGHT)
+        self.weights, self.target = np.empty(len(self.cohort)), np.empty(len(self.cohort))
+        map_parts(self._fill_weights, len(self.cohort))
+        if self.weights.max() > _LARGEST_WEIGHT:
+            rows = name_rows(self.cohort.index, self.weights > _LARGEST_WEIGHT)
             raise PsmsurvError(
                 f"The score gives {rows} next to no chance of the arm that they had, so the weight is all but "
                 "infinite. Check their covariates, or use trim= or overlap weights (estimand='ATO')."
             )
-        self.weights, self.target = np.exp(log_weights), np.exp(log_target)
-        self._slopes: tuple[Floats, Floats] | None = None
+
+    def _fill_weights(self, part: slice) -> None:
+        logs = log_probabilities(self.score.linear[:, part])
+        log_target = self._log_target(logs)
+        with np.errstate(over="ignore"):
+            self.weights[part] = np.exp(log_target - np.take_along_axis(logs, self.cohort.arm[None, part], axis=0)[0])
+        self.target[part] = np.exp(log_target)
 
     def _log_target(self, logs: Floats) -> Floats:
         if self.focus is not None:
@@ -86,47 +92,42 @@ class _Weighted(Adjustment):
         least = logs.min(axis=0)
         return least if self.method.estimand == "ATM" else least - np.log(np.exp(least - logs).sum(axis=0))
 
-    def _elasticities(self, logs: Floats) -> Floats:
+    def _elasticities(self, logs: Floats, target: Floats) -> Floats:
         """The derivative of log h in each arm's log probability."""
         if self.focus is not None or self.method.estimand == "ATE":
             return np.array([[float(arm == self.focus)] for arm in range(len(logs))])
         if self.method.estimand == "ATEN":
-            return -np.exp(logs) * (logs + 1) / self.target
+            return -np.exp(logs) * (logs + 1) / target
         least = logs.min(axis=0)
         shares = np.exp(least - logs) if self.method.estimand == "ATO" else logs == least
         return shares / shares.sum(axis=0)
 
-    def slopes(self) -> tuple[Floats, Floats]:
-        """The derivatives of the weights and of h in each arm's log odds, (arms - 1, n) each."""
-        if self._slopes is None:
-            logs = log_probabilities(self.score.linear)
-            chances, elasticities = np.exp(logs[1:]), self._elasticities(logs)
-            tilt = elasticities[1:] - chances * elasticities.sum(axis=0)
-            surprise = (self.cohort.arm == np.arange(1, len(logs))[:, None]) - chances
-            if self.method.estimand == "ATM" and len(logs) == 2:
-                self._smooth_corner(tilt[0], surprise[0])
-            self._slopes = self.weights * (tilt - surprise), self.target * tilt
-        return self._slopes
-
-    def _smooth_corner(self, tilt: Floats, surprise: Floats) -> None:
-        """Near a score of 1/2, take the weight's slope from the cubic that joins its two branches."""
-        own = 1 - np.abs(surprise)
-        near = np.abs(own - 0.5) < _SMOOTHING
-        along, end = (own[near] - 0.5 + _SMOOTHING) / (2 * _SMOOTHING), 0.5 + _SMOOTHING
-        secant, end_slope = ((1 - end) / end - 1) / (2 * _SMOOTHING), -1 / end**2
-        slope = 6 * along * (1 - along) * secant + along * (3 * along - 2) * end_slope
-        tilt[near] = surprise[near] * (1 + own[near] * slope / self.weights[near])
+    def _slopes(self, residuals: Residuals, part: slice) -> Floats:
+        """The estimates' derivatives in some units' log odds, (arms - 1, units, estimates)."""
+        logs, weights, target = log_probabilities(self.score.linear[:, part]), self.weights[part], self.target[part]
+        chances, elasticities = np.exp(logs[1:]), self._elasticities(logs, target)
+        tilt = elasticities[1:] - chances * elasticities.sum(axis=0)
+        surprise = (self.cohort.arm[part] == np.arange(1, len(logs))[:, None]) - chances
+        if self.method.estimand == "ATM" and len(logs) == 2:
+            _smooth_corner(tilt[0], surprise[0], weights)
+        slopes = residuals.weight[part] * (weights * (tilt - surprise))[..., None]
+        return slopes if residuals.target is None else slopes + residuals.target[part] * (target * tilt)[..., None]
 
     def _weight_influence(self, residuals: Residuals) -> Floats:
-        values = residuals.weight * self.weights[:, None]
-        if self.score.equations is not None:
-            of_weights, of_target = self.slopes()
-            slopes = [residuals.weight * slope[:, None] for slope in of_weights]
-            if residuals.target is not None:
-                slopes = [
-                    total + residuals.target * slope[:, None] for total, slope in zip(slopes, of_target, strict=True)
-                ]
-            self.score.equations.add_influence(slopes, values)
-            if self.score.equations.leverage is not None:  # the change on leaving the unit out
-                values /= 1 - self.score.equations.leverage[:, None]
+        equations, values = self.score.equations, np.empty(residuals.weight.shape)
+        fill_parts(values, lambda part: residuals.weight[part] * self.weights[part, None])
+        if equations is not None:
+            equations.add_influence(equations.gradient(partial(self._slopes, residuals)), values)
+            if equations.leverage is not None:  # the change on leaving the unit out
+                values /= 1 - equations.leverage[:, None]
         return values
+
+
+def _smooth_corner(tilt: Floats, surprise: Floats, weights: Floats) -> None:
+    """Near a score of 1/2, take the weight's slope from the cubic that joins its two branches."""
+    own = 1 - np.abs(surprise)
+    near = np.abs(own - 0.5) < _SMOOTHING
+    along, end = (own[near] - 0.5 + _SMOOTHING) / (2 * _SMOOTHING), 0.5 + _SMOOTHING
+    secant, end_slope = ((1 - end) / end - 1) / (2 * _SMOOTHING), -1 / end**2
+    slope = 6 * along * (1 - along) * secant + along * (3 * along - 2) * end_slope
+    tilt[near] = surprise[near] * (1 + own[near] * slope / weights[near])

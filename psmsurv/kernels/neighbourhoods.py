@@ -2,91 +2,102 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from psmsurv.arrays import Floats, Ints
-from psmsurv.kernels.jit import AHEAD, jit, prefetch_row
+from psmsurv.arrays import Bools, Floats, Ints
+from psmsurv.kernels.jit import AHEAD, jit, jit_reordered, prefetch_row
 from psmsurv.kernels.score_matching import SortedScores
-from psmsurv.threads import map_items, map_parts
+from psmsurv.threads import map_items
+
+_Result = TypeVar("_Result")
 
 _BLOCK_CELLS = 20_000
 
 
 @dataclass(frozen=True)
 class Neighbourhoods:
-    """Each unit's nearest units in both arms, as ranges of `members`.
+    """Some units' nearest units: ranges of `members` in their own arm, and ranges of `others` in the other.
 
-    The arrays other than `members` have one entry a unit. Its own range holds the unit itself, at `place`.
+    The remaining arrays have one entry a unit. Its own range holds the unit itself, at `place`.
     """
 
+    rank: Ints | slice  # its position among the sorted scores
     members: Ints
-    rank: Ints | slice  # each entry's position among the sorted scores
     place: Ints
     low: Ints
     high: Ints
+    others: Ints
     other_low: Ints
     other_high: Ints
-
-    @classmethod
-    def build(cls, scores: SortedScores) -> "Neighbourhoods":
-        sizes = np.diff(scores.bounds)
-        count = int(np.clip(np.round(np.sqrt(min(sizes[::2].sum(), sizes[1::2].sum()))), 2, 30))
-        n = len(scores.order)
-        own, other = map_items(lambda cross: scores.nearest(count + 1 - cross, other_arm=cross), [False, True], n)
-        place = np.arange(n, dtype=np.int32)
-        if not (sizes == 1).any():
-            return cls(scores.order, slice(None), place, *own, *other)
-        # A unit alone in its stratum and arm takes neighbours from a second, unstratified list.
-        whole = SortedScores.build(scores.logit, scores.arm, None)
-        alone = own[1] - own[0] == 1
-        moved = np.flatnonzero(alone[whole.order])
-        second = [(part[moved] + n).astype(np.int32) for part in (place, *whole.nearest(count + 1, other_arm=False))]
-        second += [part[whole.order[moved]] for part in other]
-        rank = np.concatenate((np.flatnonzero(~alone), whole.order[moved]))
-        parts = (np.concatenate((a[~alone], b)) for a, b in zip((place, *own, *other), second, strict=True))
-        return cls(np.concatenate((scores.order, scores.order[whole.order])), rank, *parts)
-
-    @property
-    def units(self) -> Ints:
-        """The unit that each entry describes."""
-        return self.members[: len(self.place)][self.rank]
 
     def map_deviations(self, x: Floats, entries: Ints, function: Callable[[Ints, Floats, Floats], Floats]) -> Floats:
         """A function of some entries' units, their rows of `x` and those rows' local deviations; 0 for the rest."""
         size, out = max(_BLOCK_CELLS // x.shape[1], 1000), np.zeros(len(self.place))
-
-        def fill(part: slice) -> None:
-            rows, deviations = np.empty((2, size, x.shape[1]))
-            total, window = np.zeros(x.shape[1]), np.zeros(2, dtype=np.int64)
-            for start in range(part.start, part.stop, size):
-                block = entries[start : min(start + size, part.stop)]
-                place = self.place[block]
-                _deviations(x, self.members, place, self.low[block], self.high[block], total, window, rows, deviations)
-                out[block] = function(self.members.take(place), rows[: len(place)], deviations[: len(place)])
-
-        map_parts(fill, len(entries))
+        rows, deviations = np.empty((2, min(size, len(entries)), x.shape[1]))
+        total, window = np.zeros(x.shape[1]), np.zeros(2, dtype=np.int64)
+        for start in range(0, len(entries), size):
+            block = entries[start : start + size]
+            place = self.place[block]
+            _deviations(x, self.members, place, self.low[block], self.high[block], total, window, rows, deviations)
+            out[block] = function(self.members.take(place), rows[: len(place)], deviations[: len(place)])
         return out
 
-    def influence(
-        self, residuals: Floats, target: Floats, weights: Floats, tilt: Floats, leverage: Floats
-    ) -> tuple[Floats, Floats]:
-        """Influence values before the score's share, and each estimate's slopes in the units' log odds.
+    def fill_influence(self, values: Floats, residuals: Floats, target: Bools, weights: Floats, tilt: Floats) -> Floats:
+        """Fill these units' influence values before the score's share, and return the changes for `gradient`.
 
-        `residuals` and both results have one row a unit. The other arrays have one value an entry: `tilt` is
-        the weight times the slope of its log in the log odds, and `leverage` is a unit's own pull on its term.
+        `values` and `residuals` have a row for every unit of the cohort, and the others one value an entry.
+        `weights` is net of any leverage. `tilt` is the weight times the slope of its log in the log odds.
         """
-        sums = np.empty((len(self.members) + 1, residuals.shape[1]))
+        sums, other_sums = (np.empty((len(units) + 1, values.shape[1])) for units in (self.members, self.others))
         _running_sums(residuals, self.members, sums)
-        values, changes = np.empty(residuals.shape), np.zeros(sums.shape)
+        _running_sums(residuals, self.others, other_sums)
+        changes = np.zeros(sums.shape)
         _influence(
-            sums, self.members, self.place, self.low, self.high, self.other_low, self.other_high,
-            target, weights, tilt, leverage, values, changes,
+            self.members, sums, self.place, self.low, self.high, other_sums, self.other_low, self.other_high,
+            target, weights, tilt, values, changes,
         )  # fmt: skip
-        slopes = sums[: len(residuals)]  # the sums are spent, and memory is scarce at ten million rows
-        slopes[:] = 0
-        _spread_changes(changes, self.members, slopes)
-        return values, slopes
+        return changes
+
+    def gradient(self, changes: Floats, x: Floats) -> Floats:
+        """These units' part of each estimate's gradient in the coefficients of `x`. `changes` is used up."""
+        gradient = np.zeros((changes.shape[1], x.shape[1]))
+        if changes.any():
+            _add_gradient(changes, self.members, x, gradient)
+        return gradient
+
+
+def map_neighbourhoods(function: Callable[[Neighbourhoods], _Result], scores: SortedScores) -> list[_Result]:
+    """Apply a function to everyone's neighbourhoods, a stretch at a time so that the working arrays are short.
+
+    A unit alone in its stratum and arm has no neighbours there. It comes again last, with some from its whole arm.
+    """
+    n, sizes = len(scores.order), np.diff(scores.bounds)
+    count = min(max(round(min(sizes[::2].sum(), sizes[1::2].sum()) ** 0.5), 2), 30)
+
+    def stretch(part: slice) -> Neighbourhoods:
+        low, high = scores.nearest(part, count + 1, other_arm=False)  # one more, for the unit itself
+        other_low, other_high = scores.nearest(part, count, other_arm=True)
+        start, other_start = low.min(), other_low.min()
+        place = np.arange(part.start - start, part.stop - start, dtype=np.int32)
+        return Neighbourhoods(
+            part, scores.order[start : high.max()], place, low - start, high - start,
+            scores.order[other_start : other_high.max()], other_low - other_start, other_high - other_start,
+        )  # fmt: skip
+
+    results = map_items(lambda part: function(stretch(part)), scores.parts(), n)
+    return [*results, function(_alone(scores, count))] if (sizes == 1).any() else results
+
+
+def _alone(scores: SortedScores, count: int) -> Neighbourhoods:
+    everyone, sizes = slice(0, len(scores.order)), np.diff(scores.bounds)
+    whole = SortedScores.build(scores.logit[scores.order], scores.arm, None)
+    place = np.flatnonzero(np.repeat(sizes == 1, sizes)[whole.order]).astype(np.int32)
+    rank = whole.order[place]
+    low, high = whole.nearest(everyone, count + 1, other_arm=False).take(place, axis=1)
+    other_low, other_high = scores.nearest(everyone, count, other_arm=True).take(rank, axis=1)
+    return Neighbourhoods(rank, scores.order[whole.order], place, low, high, scores.order, other_low, other_high)
 
 
 @jit
@@ -141,9 +152,11 @@ def _running_sums(values: Floats, members: Ints, sums: Floats) -> None:
 
 @jit
 def _influence(
-    sums: Floats, members: Ints, place: Ints, low: Ints, high: Ints, other_low: Ints, other_high: Ints,
-    target: Floats, weights: Floats, tilt: Floats, leverage: Floats, values: Floats, changes: Floats,
+    members: Ints, sums: Floats, place: Ints, low: Ints, high: Ints,
+    other_sums: Floats, other_low: Ints, other_high: Ints,
+    target: Bools, weights: Floats, tilt: Floats, values: Floats, changes: Floats,
 ) -> None:  # fmt: skip
+    """Fill the entries' values. The running sums of `changes` become the slopes in the members' log odds."""
     for entry in range(len(place)):
         here, start, stop = place[entry], low[entry], high[entry]
         other_start, other_stop = other_low[entry], other_high[entry]
@@ -151,27 +164,31 @@ def _influence(
         prefetch_row(values, members[min(here + AHEAD, len(members) - 1)])
         per_own, per_other = 1.0 / max(neighbours, 1), 1.0 / max(other_stop - other_start, 1)
         shrink = np.sqrt(neighbours / (neighbours + 1.0))
-        own_share = (weights[entry] - 0.5 * tilt[entry] * leverage[entry]) * shrink
+        own_share = weights[entry] * shrink
         slope_share = tilt[entry] * shrink * shrink * per_own
-        in_target = target[entry]
+        in_target = 1.0 * target[entry]
         for j in range(sums.shape[1]):
             residual = sums[here + 1, j] - sums[here, j]
             own_mean = (sums[stop, j] - sums[start, j] - residual) * per_own
-            other_mean = (sums[other_stop, j] - sums[other_start, j]) * per_other
+            other_mean = (other_sums[other_stop, j] - other_sums[other_start, j]) * per_other
             values[unit, j] = in_target * (own_mean + other_mean) + own_share * (residual - own_mean)
             # The term's covariate deviation is the unit's row less its neighbours' mean row.
             slope = slope_share * (residual - own_mean)
-            changes[start, j] -= slope
-            changes[stop, j] += slope
-            changes[here, j] += slope * (neighbours + 1)
-            changes[here + 1, j] -= slope * (neighbours + 1)
+            if slope != 0:
+                changes[start, j] -= slope
+                changes[stop, j] += slope
+                changes[here, j] += slope * (neighbours + 1)
+                changes[here + 1, j] -= slope * (neighbours + 1)
 
 
-@jit
-def _spread_changes(changes: Floats, members: Ints, out: Floats) -> None:
+@jit_reordered
+def _add_gradient(changes: Floats, members: Ints, x: Floats, gradient: Floats) -> None:
     for position in range(len(members)):
         unit = members[position]
-        prefetch_row(out, members[min(position + AHEAD, len(members) - 1)])
-        for j in range(out.shape[1]):
-            out[unit, j] += changes[position, j]
-            changes[position + 1, j] += changes[position, j]
+        prefetch_row(x, members[min(position + AHEAD, len(members) - 1)])
+        for j in range(len(gradient)):
+            slope = changes[position, j]
+            changes[position + 1, j] += slope
+            if slope != 0:  # as in the other arm, for an estimate of one arm
+                for column in range(x.shape[1]):
+                    gradient[j, column] += slope * x[unit, column]

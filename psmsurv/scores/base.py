@@ -1,6 +1,7 @@
 """What every score model provides: scores, their influence and a refit."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from psmsurv.arrays import Bools, Floats, Ints
 from psmsurv.data.cohort import Cohort
 from psmsurv.kernels.logistic import expit
-from psmsurv.threads import map_parts
+from psmsurv.threads import map_parts, sum_parts
 
 
 @dataclass(frozen=True)
@@ -25,13 +26,16 @@ class Equations:
     bread: Floats  # (coefficients.size, equations * columns)
     leverage: Floats | None = None  # the share of a unit's own residual that exactly balancing weights absorb
 
-    def add_influence(self, slopes: list[Floats], influence: Floats) -> None:
-        """Add the score's share F_i'd to `influence`, (n, estimates), in place.
+    def gradient(self, slopes: Callable[[slice], Floats]) -> Floats:
+        """Some estimates' derivatives in the coefficients, (estimates, coefficients.size).
 
-        `slopes` holds, for each arm after the reference, the estimates' derivatives in each unit's log odds.
+        `slopes` gives their derivatives in the log odds of a range of the units, (arms - 1, units, estimates).
         """
-        parts = map_parts(lambda part: np.hstack([slope[part].T @ self.x[part] for slope in slopes]), len(self.x))
-        directions = (self.bread.T @ np.sum(parts, axis=0).T).reshape(len(self.multipliers), self.x.shape[1], -1)
+        return np.hstack(sum_parts(lambda part: [slope.T @ self.x[part] for slope in slopes(part)], len(self.x)))
+
+    def add_influence(self, gradient: Floats, influence: Floats) -> None:
+        """Add the score's share F_i'd to `influence`, (n, estimates), in place. Each row of `gradient` is a d."""
+        directions = (self.bread.T @ gradient.T).reshape(len(self.multipliers), self.x.shape[1], -1)
         size = max(1000, 40_000 // influence.shape[1])  # blocks that stay in the cache
 
         def add(part: slice) -> None:

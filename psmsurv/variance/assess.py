@@ -7,6 +7,7 @@ import numpy as np
 from psmsurv.arrays import Floats, Ints
 from psmsurv.designs.base import Adjustment
 from psmsurv.errors import Caution, PsmsurvError, check_between, check_choice
+from psmsurv.threads import sum_parts
 from psmsurv.variance.bootstrap import bootstrap
 from psmsurv.variance.double_resampling import double_resample
 from psmsurv.variance.options import Bootstrap, DoubleResampling, Variance
@@ -67,13 +68,21 @@ class Inference:
         return DoubleResampling() if variance == "double-resampling" else variance or adjustment.default_variance
 
     def _from_influence(self, adjustment: Adjustment, statistic: Statistic, robust: bool) -> Spread:
-        assert statistic.residuals is not None
+        residuals = statistic.residuals
+        assert residuals is not None
         influence = adjustment.robust_influence if robust else adjustment.influence
         groups = adjustment.groups
         squares, fourths = np.empty((2, len(statistic.values)))
-        for block in reversed(statistic.blocks(len(adjustment.weights))):  # the first block is the one to keep
-            values = sum_by_group(influence(statistic.residuals(block)), groups)
-            squares[block], fourths[block] = _power_sums(values)
+
+        def measure(block: slice) -> Floats:
+            values = sum_by_group(influence(residuals(block)), groups)
+            squares[block], fourths[block] = sum_parts(lambda part: _power_sums(values[part]), len(values))
+            return values
+
+        first, *others = statistic.blocks(len(adjustment.weights))
+        for block in others:
+            measure(block)
+        values = measure(first)  # last, so that no other block is held beside it
         dof = np.full(len(squares), np.inf)
         if self.interval == "t" and not robust:
             np.divide(2 * squares**2, fourths, out=dof, where=fourths > 0)
@@ -106,10 +115,12 @@ def sum_by_group(values: Floats, groups: Ints | None) -> Floats:
 
 def _power_sums(values: Floats) -> tuple[Floats, Floats]:
     squares, fourths = np.zeros((2, values.shape[1]))
-    for start in range(0, len(values), 8192):
-        block = np.square(values[start : start + 8192].T, order="C")
-        squares += block.sum(axis=1)
-        fourths += np.einsum("ij,ij->i", block, block)
+    size = 40_000 // values.shape[1] + 1  # blocks that stay in the cache
+    for start in range(0, len(values), size):
+        block = np.square(values[start : start + size])
+        ones = np.ones(len(block))  # a product sums narrow columns faster than sum() does
+        squares += ones @ block
+        fourths += ones @ np.square(block, out=block)
     return squares, fourths
 
 

@@ -22,11 +22,7 @@ _MAX_REDRAWS = 20
 
 def double_resample(adjustment: Adjustment, statistic: Statistic, options: DoubleResampling) -> tuple[Floats, int]:
     """Replicates of the estimates' errors, and the number of draws whose score could not be refitted."""
-    obstacle, cohort, model = (
-        adjustment.double_resampling_obstacle(),
-        adjustment.cohort,
-        adjustment.scored.model,
-    )
+    obstacle, cohort, model = adjustment.double_resampling_obstacle(), adjustment.cohort, adjustment.scored.model
     if obstacle is None and cohort.x.shape[1] == 1:
         obstacle = "its secondary matching needs covariates, which the model does not name"
     if obstacle is not None:
@@ -77,17 +73,14 @@ def _secondary_matches(points: Floats, arm: Ints, rng: np.random.Generator, n_jo
 
 def _imputed_weights(adjustment: Adjustment, strata: int, rng: np.random.Generator) -> Floats:
     """The weight of a random unit of the other arm in the same score quantile, or else of the nearest by score."""
-    logit, arm = (
-        adjustment.score.linear[0].round(11),
-        adjustment.cohort.arm,
-    )  # rounded, so that ties stay together
+    logit, arm = adjustment.score.linear[0].round(11), adjustment.cohort.arm  # rounded, so that ties stay together
     group = 2 * np.searchsorted(np.quantile(logit, np.arange(1, strata) / strata), logit) + arm
     order, bounds = group_order(group, 2 * strata)
     low, high = bounds[group ^ 1], bounds[(group ^ 1) + 1]
     donor = np.empty(len(arm), dtype=np.int64)
     if (low == high).any():
         by_score = SortedScores.build(logit, arm, None)
-        donor[by_score.order] = by_score.order[rng.integers(*by_score.nearest(1, other_arm=True))]
+        donor[by_score.order] = by_score.order[rng.integers(*by_score.matches(1))]
     donor[low < high] = order[rng.integers(low[low < high], high[low < high])]
     return adjustment.weights[donor]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from psmsurv.arrays import Floats
 from psmsurv.designs.base import Adjustment, Residuals
 
-_BLOCK_CELLS = 8_000_000
+_BLOCK_CELLS = 20_000_000
 
 
 @dataclass(frozen=True)
