@@ -26,7 +26,7 @@ class Covariates:
     """The columns that a model reads, and its matrix."""
 
     variables: tuple[Variable, ...]
-    matrix: Floats  # an intercept, then each column less about its mean, over about its range
+    matrix: Floats  # an intercept, then each column centred and divided by about its range
     names: tuple[str, ...]  # of the matrix's columns after the intercept
     notes: tuple[str, ...]
 
@@ -128,10 +128,10 @@ def _scaled_matrix(columns: dict[str, NDArray[Any]], rows: int, notes: list[str]
 
 def _centre_and_range(values: NDArray[Any]) -> tuple[float, float]:
     """The range is 0 for a column that varies by rounding error alone."""
-    for rows in (values[:: 1 + len(values) // 20_000].copy(), values):  # a sample gives centre and scale enough
+    for rows in (values[:: 1 + len(values) // 50_000], values):  # a sample's range is scale enough
         low, high = float(rows.min()), float(rows.max())
         if high - low > 1e-14 * max(abs(low), abs(high)):
-            return float(rows.mean()), high - low
+            return float(values.mean()), high - low
     return low, 0.0
 
 
