@@ -203,6 +203,12 @@ def test_formula_refusals(data, formula, message):
         ps.marginal_model(build(data.assign(early=data["y"].where(data["week"] == 1))), formula)
 
 
+def test_a_dead_or_alive_outcome_is_a_risk_of_death(data):
+    design = build(data.assign(died=(data["y"] > 0).astype(int), status=np.where(data["y"] > 0, "Dead", "Alive")))
+    words, numbers = (ps.marginal_model(design, f"{name} ~ drug_total").table for name in ("status", "died"))
+    pd.testing.assert_frame_equal(words, numbers)
+
+
 def test_other_refusals(data):
     with pytest.raises(ps.PsmsurvError, match="Double resampling is defined for matching"):
         ps.marginal_model(build(data), "y ~ drug_total", variance="double-resampling")

@@ -43,9 +43,7 @@ def column(frame: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
     if not isinstance(name, Hashable):
         raise PsmsurvError(f"The {role} must be given as a column's name, not as a {type(name).__name__}.")
     if name not in frame.columns:
-        names = {str(known).casefold(): known for known in frame.columns}
-        near = difflib.get_close_matches(str(name).casefold(), names, n=1)
-        hint = f"Did you mean {names[near[0]]!r}?" if near else f"It has {listing(frame.columns, 15)}."
+        hint = suggest_name(name, frame.columns) or f"It has {listing(frame.columns, 15)}."
         raise PsmsurvError(f"The data has no column {name!r} for the {role}. {hint}")
     found = frame[name]
     if isinstance(found, pd.DataFrame):
@@ -53,6 +51,18 @@ def column(frame: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
     if found.dtype.kind == "f" and not isinstance(found.dtype, np.dtype):  # these may hold NaN as well as null
         return pd.Series(found.to_numpy(float, na_value=np.nan), found.index, name=name)
     return found
+
+
+def name_key(name: object) -> str:
+    """A column's name without its letter case, spacing and underscores."""
+    return "".join(str(name).casefold().replace("_", " ").split())
+
+
+def suggest_name(name: object, known: Iterable[Hashable]) -> str:
+    """A question that offers the nearest of the known names; empty if none is near."""
+    wanted, by_key = name_key(name), {name_key(other): other for other in known}
+    near = difflib.get_close_matches(wanted, by_key, n=1) or [key for key in by_key if key.startswith(wanted)]
+    return f"Did you mean {by_key[near[0]]!r}?" if near else ""
 
 
 def add_columns(frame: pd.DataFrame, added: dict[str, Any]) -> pd.DataFrame:
@@ -85,6 +95,10 @@ def name_rows(index: pd.Index, chosen: Bools) -> str:
     return f"1 row (index {first})" if count == 1 else f"{count:,} rows (index {first}{', ...' * (count > 5)})"
 
 
+def is_duration(series: pd.Series) -> bool:
+    return series.dtype.kind == "m" or types.infer_dtype(series) == "timedelta"
+
+
 def numbers(series: pd.Series, role: str) -> Floats:
     """A column with no missing values as finite floats. A timedelta is in days."""
     if series.dtype.kind == "M":
@@ -92,7 +106,7 @@ def numbers(series: pd.Series, role: str) -> Floats:
             f"The {role} {series.name!r} holds dates. Subtract a start date to get a length of time, "
             "or use the calendar year."
         )
-    if series.dtype.kind == "m" or types.infer_dtype(series) == "timedelta":
+    if is_duration(series):
         values = (pd.to_timedelta(series.astype("timedelta64[us]")) / pd.Timedelta(days=1)).to_numpy(float)
     elif series.dtype.kind in "biuf":
         values = series.to_numpy(dtype=float)

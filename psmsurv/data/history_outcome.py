@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from psmsurv.arrays import Floats
-from psmsurv.data.columns import column, levels, numbers, yes_or_no
+from psmsurv.data.columns import column, is_duration, levels, numbers, yes_or_no
 from psmsurv.data.covariates import read_columns, redundant_columns
+from psmsurv.data.follow_up import EVENT_WORDS
 from psmsurv.data.formula import Terms, read_model
 from psmsurv.data.periods import Panel
 from psmsurv.errors import PsmsurvError, listing
@@ -94,12 +95,12 @@ def _read_outcome(panel: Panel, series: pd.Series, notes: list[str]) -> Floats:
             f"The outcome {name!r} changes between periods for {changing.sum():,} of {len(changing):,} patients. "
             f"Its value at {panel.name(-1)} was used."
         )
-    if series.dtype.kind == "m":
+    if is_duration(series):
         notes.append(f"The outcome {name!r} is a length of time, counted in days.")
     is_yes = None
     if series.dtype.kind not in "biufmM":
         codes, labels = levels(series)
-        is_yes = yes_or_no(labels)
+        is_yes = yes_or_no(labels, EVENT_WORDS)
     y = numbers(series, "outcome") if is_yes is None else is_yes[codes].astype(float)
     if y.min() == y.max():
         raise PsmsurvError(f"The outcome {name!r} is {y[0]:g} for everyone at {panel.name(-1)}. Check the column.")
