@@ -1,4 +1,4 @@
-"""The library's one error and one warning, and the checks of arguments that raise the error."""
+"""The library's one error and one warning, phrases for their messages, and the checks of arguments."""
 
 import contextlib
 import inspect
@@ -14,6 +14,10 @@ _OUR_FILES = (os.path.dirname(__file__) + os.sep, contextlib.__file__)  # the la
 
 class PsmsurvError(ValueError):
     """A refusal. The message names the cause and gives the remedy."""
+
+
+class NotAvailableError(PsmsurvError, AttributeError):
+    """An attribute that this result lacks. As an AttributeError, it lets hasattr and notebooks' inspectors work."""
 
 
 class PsmsurvWarning(UserWarning):
@@ -54,6 +58,11 @@ def listing(items: Iterable[object], limit: int = 5) -> str:
     shown = [repr(item) if isinstance(item, str) else str(item) for item in items]
     rest = f" and {len(shown) - limit:,} more" if len(shown) > limit else ""
     return ", ".join(shown[:limit]) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    """Give a count with its noun: '1 row', '2,000 rows'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:

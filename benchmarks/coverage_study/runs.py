@@ -13,13 +13,13 @@ import psmsurv as ps
 from benchmarks.coverage_study.cohorts import OVERLAPS, Cell
 from psmsurv.data.cohort import Cohort, read_cohort
 from psmsurv.data.follow_up import read_follow_up
+from psmsurv.data.outcome_covariates import read_outcome_covariates
 from psmsurv.designs.base import Adjustment, Scored
 from psmsurv.designs.design import Design
 from psmsurv.designs.matching import Matching
 from psmsurv.designs.pairing import Pairing
 from psmsurv.designs.weighting import Unadjusted, Weighting
 from psmsurv.errors import Caution
-from psmsurv.estimators.augmentation import read_outcome_covariates
 from psmsurv.estimators.hazard_ratio import CoxModel
 from psmsurv.estimators.survival_data import SurvivalData
 from psmsurv.scores.base import Score
@@ -107,6 +107,16 @@ def resampled(cell: Cell, number: int) -> Iterator[Row]:
     yield from run.rows(
         "matching, M = 1", Matching().apply(run.scored), variances | {"double resampling, multinomial": multinomial}
     )
+
+
+def full_length(cell: Cell, number: int) -> Iterator[Row]:
+    """Double resampling as users get it, to show what the shorter runs leave out."""
+    run = _Run(cell, number)
+    variances: dict[str, Variance] = {
+        "double resampling, 5 strata, 1,000 replicates": ps.DoubleResampling(seed=number),
+        "double resampling, multinomial, 1,000 replicates": ps.DoubleResampling(multipliers="multinomial", seed=number),
+    }
+    yield from run.rows("matching, M = 1", Matching().apply(run.scored), variances)
 
 
 def estimands(cell: Cell, number: int) -> Iterator[Row]:

@@ -92,8 +92,8 @@ def _curves_job(frame: pd.DataFrame) -> Call:
 def _aipw_estimate(frame: pd.DataFrame) -> Call:
     """The design and one estimate, without the bootstrap that the public function adds."""
     from psmsurv.data.follow_up import read_follow_up
+    from psmsurv.data.outcome_covariates import read_outcome_covariates
     from psmsurv.designs.design import adjustment_of
-    from psmsurv.estimators.augmentation import read_outcome_covariates
     from psmsurv.estimators.hazard_ratio import CoxModel
 
     def run() -> float:

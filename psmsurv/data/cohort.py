@@ -76,6 +76,13 @@ class Cohort:
         """Cautions about outcome columns that the caller has changed since this cohort was read."""
         return [note for name in names for note in self.original.check(self.frame, name)]
 
+    def seen_outcomes(self, *names: Hashable) -> list[str]:
+        """Cautions about outcome columns that the design used as covariates."""
+        seen = [name for name in names if name in self.terms.columns]
+        return [
+            Caution(f"The outcome {name!r} is also a covariate, which biases the result. Take it out.") for name in seen
+        ]
+
     def complete_column(self, name: Hashable, role: str) -> pd.Series:
         """A column's values in this cohort, none of them missing."""
         series = column(self.frame, name, role).iloc[self.kept].iloc[self.origin]

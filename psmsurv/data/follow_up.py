@@ -9,8 +9,8 @@ import pandas as pd
 
 from psmsurv.arrays import Bools, Floats, Ints
 from psmsurv.data.cohort import Cohort
-from psmsurv.data.columns import count_levels, find_level, levels, name_rows, numbers, yes_or_no
-from psmsurv.errors import Caution, PsmsurvError, listing
+from psmsurv.data.columns import count_levels, find_level, is_duration, levels, name_rows, numbers, yes_or_no
+from psmsurv.errors import PsmsurvError, listing
 
 EVENT_WORDS = [("alive", "dead"), ("alive", "died"), ("alive", "deceased"), ("censored", "event")]
 
@@ -28,6 +28,10 @@ class FollowUp:
     in_days: bool
     single_precision: bool
     notes: tuple[str, ...]
+
+    @property
+    def time_label(self) -> str:
+        return self.time_name + " (days)" * self.in_days
 
     def take(self, rows: Ints | slice) -> "FollowUp":
         return replace(
@@ -67,12 +71,12 @@ def read_follow_up(
     notes = cohort.later_edits(time, event, entry)
     time_column = cohort.complete_column(time, "time")
     exits = _times(time_column, "time")
-    in_days = _is_duration(time_column)
+    in_days = is_duration(time_column)
     notes += [f"{time!r} is a length of time, counted in days."] if in_days else []
     entries = None
     if entry is not None:
         entry_column = cohort.complete_column(entry, "entry")
-        if _is_duration(entry_column) != in_days:
+        if is_duration(entry_column) != in_days:
             raise PsmsurvError(f"Only one of {entry!r} and {time!r} is a timedelta. Give both in the same form.")
         entries = _times(entry_column, "entry")
         late = entries >= exits
@@ -82,9 +86,7 @@ def read_follow_up(
                 "Both count from the same origin, so correct or remove those rows."
             )
     happened, competed, event_name = _events(cohort.complete_column(event, "event"), event_value, competing, notes)
-    for name in (time, event):
-        if name in cohort.terms.columns:
-            notes.append(Caution(f"The outcome {name!r} is also a covariate, which biases the result. Take it out."))
+    notes += cohort.seen_outcomes(time, event)
     return FollowUp(
         exits,
         happened,
@@ -96,10 +98,6 @@ def read_follow_up(
         time_column.dtype == np.float32,
         tuple(notes),
     )
-
-
-def _is_duration(series: pd.Series) -> bool:
-    return series.dtype.kind == "m" or pd.api.types.infer_dtype(series) == "timedelta"
 
 
 def _times(series: pd.Series, role: str) -> Floats:

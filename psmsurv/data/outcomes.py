@@ -8,7 +8,7 @@ import pandas as pd
 
 from psmsurv.arrays import Floats
 from psmsurv.data.cohort import Cohort
-from psmsurv.data.columns import count_levels, label, levels, name_rows, numbers, yes_or_no
+from psmsurv.data.columns import count_levels, is_duration, label, levels, name_rows, numbers, yes_or_no
 from psmsurv.data.follow_up import EVENT_WORDS
 from psmsurv.errors import Caution, PsmsurvError
 
@@ -50,14 +50,13 @@ def read_outcome(cohort: Cohort, name: Hashable) -> Outcome:
         notes.append(
             Caution(f"The outcome {name!r} holds only 1 and 2, used as amounts. If they are codes, make them 0 and 1.")
         )
-    if name in cohort.terms.columns:
-        notes.append(Caution(f"The outcome {name!r} is also a covariate, which biases the result. Take it out."))
+    notes += cohort.seen_outcomes(name)
     return Outcome(values, name, description, bool(np.isin(values, (0, 1)).all()), tuple(notes))
 
 
 def _read_values(series: pd.Series, notes: list[str]) -> tuple[Floats, str]:
     name = series.name
-    if series.dtype.kind == "m" or pd.api.types.infer_dtype(series) == "timedelta":
+    if is_duration(series):
         notes.append(f"{name!r} is a length of time, counted in days.")
         return numbers(series, "outcome"), f"{name}, in days"
     if series.dtype.kind in "biufM":

@@ -13,7 +13,7 @@ from psmsurv.data.cohort import Cohort, complete_rows, read_cohort
 from psmsurv.data.columns import as_frame, column, levels, name_rows
 from psmsurv.data.formula import read_model
 from psmsurv.data.snapshot import Original
-from psmsurv.errors import PsmsurvError, check_choice, listing
+from psmsurv.errors import PsmsurvError, check_choice, counted, listing
 
 MAX_PERIODS = 8
 _ORDERED_KINDS = ("integer", "floating", "mixed-integer-float", "boolean", "datetime64", "datetime", "date")
@@ -179,4 +179,4 @@ def _check_treatment(panel: Panel) -> None:
 
 
 def _name_patients(ids: pd.Index, id: Hashable) -> str:
-    return f"{len(ids):,} patient{'s' * (len(ids) != 1)} ({id} {listing(ids)})"
+    return f"{counted(len(ids), 'patient')} ({id} {listing(ids)})"

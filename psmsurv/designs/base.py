@@ -15,6 +15,8 @@ from psmsurv.errors import PsmsurvError
 from psmsurv.kernels.moments import weight_sums
 from psmsurv.scores.base import Score, ScoreModel
 
+LARGEST_WEIGHT = 1e15  # beyond it, the other patients' weights are lost to rounding
+
 
 @dataclass(frozen=True)
 class Residuals:

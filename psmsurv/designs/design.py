@@ -12,7 +12,7 @@ from psmsurv.designs.base import Adjustment
 from psmsurv.designs.cautions import check_design
 from psmsurv.designs.matched import Matched
 from psmsurv.designs.pairing import Paired
-from psmsurv.errors import PsmsurvError
+from psmsurv.errors import NotAvailableError, PsmsurvError, counted
 from psmsurv.kernels.logistic import log_probabilities
 
 
@@ -128,7 +128,7 @@ class Design(Printable):
 
     def _matched(self, wanted: str) -> Matched:
         if not isinstance(self._adjustment, Matched):
-            raise _NotMatchedError(
+            raise NotAvailableError(
                 f"{wanted} needs a matched design, and this one is {self._adjustment.description}. Use weights."
             )
         return self._adjustment
@@ -154,10 +154,6 @@ class Design(Printable):
         return Card(f"Design: {adjustment.description}", [table], design_facts(adjustment)[1:], self.notes)
 
 
-class _NotMatchedError(PsmsurvError, AttributeError):
-    """Also an AttributeError, so that hasattr and notebooks' inspectors work on any design."""
-
-
 def design_facts(adjustment: Adjustment) -> list[tuple[str, str]]:
     """The lines that describe a design on a card."""
     cohort, scored = adjustment.cohort, adjustment.scored
@@ -168,7 +164,7 @@ def design_facts(adjustment: Adjustment) -> list[tuple[str, str]]:
     ]
     if scored.model is not None:
         count = len(cohort.terms.columns)
-        covariates = "" if scored.model.kind == "given" else f", on {count} covariate{'s' * (count != 1)}"
+        covariates = "" if scored.model.kind == "given" else f", on {counted(count, 'covariate')}"
         facts.append(("Score", scored.model.description + covariates))
     if scored.score is not None and scored.score.overidentification is not None:
         facts.append(("J test", chi_square_text(*scored.score.overidentification)))

@@ -13,7 +13,7 @@ from psmsurv.data.periods import Panel, read_panel
 from psmsurv.designs.base import Scored
 from psmsurv.designs.history_cautions import check_history
 from psmsurv.designs.history_weighting import HistoryWeighted, HistoryWeighting
-from psmsurv.errors import PsmsurvError, warn
+from psmsurv.errors import PsmsurvError, counted, warn
 from psmsurv.kernels.logistic import expit
 from psmsurv.scores.history import HistoryModel
 
@@ -159,7 +159,7 @@ def history_facts(design: HistoryDesign) -> list[tuple[str, str]]:
     facts = [
         ("Design", adjustment.description),
         ("Population", f"all {len(adjustment.weights):,} patients, effective size {design.effective_size:,.0f}"),
-        ("Score", f"{adjustment.scored.model.description}, on {count} covariate{'s' * (count != 1)}"),
+        ("Score", f"{adjustment.scored.model.description}, on {counted(count, 'covariate')}"),
     ]
     if adjustment.groups is not None:
         facts.append(("Clusters", f"{len(np.unique(adjustment.groups)):,} in {panel.cohort.cluster_name}"))

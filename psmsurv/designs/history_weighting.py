@@ -8,7 +8,7 @@ import numpy as np
 from psmsurv.arrays import Floats, Ints
 from psmsurv.data.columns import name_rows
 from psmsurv.data.variables import Variable
-from psmsurv.designs.base import Adjustment, Method, Residuals, Scored
+from psmsurv.designs.base import LARGEST_WEIGHT, Adjustment, Method, Residuals, Scored
 from psmsurv.errors import PsmsurvError
 from psmsurv.kernels.histories import (
     PeriodComparison,
@@ -20,8 +20,6 @@ from psmsurv.kernels.histories import (
 )
 from psmsurv.kernels.moments import is_two_valued
 from psmsurv.scores.history import HistoryScore
-
-_LARGEST_WEIGHT = 1e15  # beyond it, the other patients' weights are lost to rounding
 
 
 @dataclass(frozen=True)
@@ -48,8 +46,8 @@ class HistoryWeighted(Adjustment):
         self.codes = history_codes(self.treated)
         self.weights = frequencies(self.codes[:, -1]) * inverse_chances(self.linear, self.treated)[:, -1]
         self.target = np.ones(len(self.weights))
-        if self.weights.max() > _LARGEST_WEIGHT:
-            rows = name_rows(self.cohort.index, np.repeat(self.weights > _LARGEST_WEIGHT, self.periods))
+        if self.weights.max() > LARGEST_WEIGHT:
+            rows = name_rows(self.cohort.index, np.repeat(self.weights > LARGEST_WEIGHT, self.periods))
             raise PsmsurvError(
                 f"The score gives the treatments in {rows} next to no chance, so the weight is all but infinite. "
                 "Check those patients' covariates."

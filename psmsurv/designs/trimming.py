@@ -16,7 +16,6 @@ class Trimming:
     rule: float | str
     description: str  # who was left out
     trimmed: Ints  # by arm
-    kept: Ints
 
 
 def trim_cohort(cohort: Cohort, score: Score, rule: float | str) -> tuple[Cohort, Trimming]:
@@ -42,7 +41,7 @@ def trim_cohort(cohort: Cohort, score: Score, rule: float | str) -> tuple[Cohort
         raise PsmsurvError(
             f"trim={rule!r} leaves nobody with {cohort.arms.name(int(kept.argmin()))}. Use a smaller cut-off."
         )
-    trimming = Trimming(rule, description, cohort.arm_sizes() - kept, kept)
+    trimming = Trimming(rule, description, cohort.arm_sizes() - kept)
     return cohort if keep.all() else cohort.take(np.flatnonzero(keep)), trimming
 
 

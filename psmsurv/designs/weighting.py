@@ -7,7 +7,7 @@ import numpy as np
 
 from psmsurv.arrays import Floats
 from psmsurv.data.columns import name_rows
-from psmsurv.designs.base import Adjustment, Method, Residuals, Scored
+from psmsurv.designs.base import LARGEST_WEIGHT, Adjustment, Method, Residuals, Scored
 from psmsurv.designs.populations import describe_population, target_arm
 from psmsurv.errors import PsmsurvError, check_choice
 from psmsurv.kernels.logistic import log_probabilities
@@ -22,7 +22,6 @@ _NAMES = {
     "ATEN": "entropy weights",
 }
 _SMOOTHING = 0.002  # Li's half-width around a score of 1/2, where matching weights have a corner
-_LARGEST_WEIGHT = 1e15  # beyond it, the other patients' weights are lost to rounding
 
 
 @dataclass(frozen=True)
@@ -68,8 +67,8 @@ class _Weighted(Adjustment):
         self.focus = target_arm(arms, method.estimand)
         self.weights, self.target = np.empty(len(self.cohort)), np.empty(len(self.cohort))
         map_parts(self._fill_weights, len(self.cohort))
-        if self.weights.max() > _LARGEST_WEIGHT:
-            rows = name_rows(self.cohort.index, self.weights > _LARGEST_WEIGHT)
+        if self.weights.max() > LARGEST_WEIGHT:
+            rows = name_rows(self.cohort.index, self.weights > LARGEST_WEIGHT)
             raise PsmsurvError(
                 f"The score gives {rows} next to no chance of the arm that they had, so the weight is all but "
                 "infinite. Check their covariates, or use trim= or overlap weights (estimand='ATO')."

@@ -60,7 +60,7 @@ def assess_balance(adjustment: Adjustment, variables: Sequence[Variable], after:
     for spread in _spreads(adjustment, variables, after, tested):
         start = len(singly) * gaps
         if gaps == 1:
-            singly += spread.table(slice(None), [""] * len(spread.values))["p_value"].tolist()
+            singly += spread.p_values().tolist()
         else:
             singly += [spread.joint_test(slice(j, j + gaps))[2] for j in range(0, len(spread.values), gaps)]
         if jointly:
@@ -116,7 +116,7 @@ def _spreads(adjustment: Adjustment, variables: Sequence[Variable], after: Summa
     """The spread of each arm's standardised gap from the reference, a few terms at a time."""
     arm, arms = adjustment.cohort.arm, len(adjustment.cohort.arms)
     contrasts = np.eye(arms)[1:] - np.eye(arms)[0]
-    loadings = (contrasts / np.bincount(arm, adjustment.weights)).take(arm, axis=1)
+    loadings = (contrasts / adjustment.weight_totals()).take(arm, axis=1)
     scales = np.sqrt(after.unweighted_variance.mean(axis=1))
     rows = ((row, values) for row, values in enumerate(_columns(adjustment, variables)) if tested[row])
     while block := list(islice(rows, max(1, _BLOCK_CELLS // loadings.size))):

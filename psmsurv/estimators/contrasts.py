@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,13 @@ import pandas as pd
 from psmsurv.arrays import Floats
 from psmsurv.data.arms import Arms
 from psmsurv.designs.base import Adjustment, Residuals
-from psmsurv.errors import PsmsurvError, check_choice
-from psmsurv.estimators.effect import tests_table
+from psmsurv.errors import PsmsurvError, check_choice, warn
+from psmsurv.estimators.effect import Effect, tests_table
 from psmsurv.variance.assess import Inference
 from psmsurv.variance.spread import Spread
 from psmsurv.variance.statistic import Statistic
 
-SCALES = ("difference", "ratio", "odds_ratio")
+RISK_MEASURES = {"difference": "Risk difference", "ratio": "Risk ratio", "odds_ratio": "Odds ratio"}  # by scale
 
 
 def pairwise(arms: Arms) -> tuple[Floats, list[str]]:
@@ -41,7 +42,7 @@ class Contrasts:
     labels: list[str]
 
     def __post_init__(self) -> None:
-        check_choice("scale", self.scale, SCALES)
+        check_choice("scale", self.scale, RISK_MEASURES)
 
     def assess(
         self,
@@ -78,13 +79,27 @@ class Contrasts:
             linked, slopes = np.log(values / rest), 1 / (values * rest)
         return np.concatenate((self.matrix @ linked, values, self.matrix @ values)), slopes
 
-    def table(self, spread: Spread) -> pd.DataFrame:
-        return spread.table(slice(len(self.labels)), self.labels, exponentiate=self.scale != "difference")
+    def effect(
+        self, spread: Spread, design_notes: list[str], notes: list[str], probabilities: bool, **details: Any
+    ) -> Effect:
+        """Raise the estimator's warnings and make its result. `details` are the other fields of the `Effect`."""
+        leading = slice(len(self.labels))
+        notes = [*notes, *spread.notes, *spread.cautions(leading)]
+        warn(notes)
+        return Effect(
+            table=spread.table(leading, self.labels, exponentiate=self.scale != "difference"),
+            level=spread.level,
+            variance=spread.method,
+            notes=[*design_notes, *notes],
+            arms=self._arm_table(spread, probabilities),
+            tests=tests_table({"joint test": spread.joint_test(leading)} if len(self.labels) > 1 else {}),
+            **details,
+        )
 
     def differences(self, spread: Spread) -> pd.DataFrame:
         return spread.table(slice(-len(self.labels), None), self.labels)
 
-    def arm_table(self, spread: Spread, probabilities: bool = False) -> pd.DataFrame:
+    def _arm_table(self, spread: Spread, probabilities: bool) -> pd.DataFrame:
         """Each arm's value. Intervals for probabilities are log-log, like those of the curves."""
         columns = slice(len(self.labels), -len(self.labels))
         table = spread.table(columns, list(self.arms.labels))[["estimate", "lower", "upper", "se"]]
@@ -92,11 +107,6 @@ class Contrasts:
             lower, upper = incidence_limits(spread.values[columns], spread.half_widths()[columns])
             table = table.assign(lower=lower, upper=upper)
         return table.rename_axis(self.arms.column)
-
-    def tests(self, spread: Spread) -> pd.DataFrame:
-        """The joint test that every contrast is null, if there are several."""
-        several = len(self.labels) > 1
-        return tests_table({"joint test": spread.joint_test(slice(len(self.labels)))} if several else {})
 
 
 @dataclass(frozen=True)

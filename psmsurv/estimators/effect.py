@@ -9,7 +9,7 @@ import pandas as pd
 from psmsurv.cards import Card, Printable, chi_square_text, interval_table, number
 from psmsurv.designs.base import Adjustment
 from psmsurv.designs.design import design_facts
-from psmsurv.errors import PsmsurvError
+from psmsurv.errors import NotAvailableError, counted
 from psmsurv.variance.spread import Spread
 
 
@@ -28,11 +28,10 @@ def result_facts(
 ) -> list[tuple[str, str]]:
     """The lines of a result's card: the outcome, the design, each arm's size and the variance."""
     arms, facts = adjustment.cohort.arms, [("Outcome", outcome), *design_facts(adjustment)]
-    for arm, (size, effective) in enumerate(
-        zip(adjustment.analysed_sizes(), adjustment.effective_sizes(), strict=True)
-    ):
-        happened = "" if events is None else f", {events[arm]:,} events"
-        facts.append((f"Arm {arms.labels[arm]}", f"{size:,} patients{happened}, effective size {effective:,.0f}"))
+    sizes, effective = adjustment.analysed_sizes(), adjustment.effective_sizes()
+    for arm, text in enumerate(arms.labels):
+        counts = counted(sizes[arm], "patient") + ("" if events is None else f", {counted(events[arm], 'event')}")
+        facts.append((f"Arm {text}", f"{counts}, effective size {effective[arm]:,.0f}"))
     return [*facts, ("Variance", spread.description)]
 
 
@@ -91,7 +90,7 @@ class Effect(Printable):
 
     def _only(self, column: str) -> float:
         if len(self.table) != 1:
-            raise _SeveralContrastsError(f"This effect has {len(self.table)} contrasts, so read them from its table.")
+            raise NotAvailableError(f"This effect has {len(self.table)} contrasts, so read them from its table.")
         return float(self.table[column].iloc[0])
 
     @property
@@ -181,7 +180,3 @@ class Effect(Printable):
 
 def _needed(value: float) -> str:
     return "infinite" if math.isinf(value) else f"{number(abs(value))} to {'benefit' if value > 0 else 'harm'}"
-
-
-class _SeveralContrastsError(PsmsurvError, AttributeError):
-    """Also an AttributeError, so that hasattr and notebooks' inspectors work on any effect."""

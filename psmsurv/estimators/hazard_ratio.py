@@ -10,10 +10,10 @@ from psmsurv.arrays import Floats
 from psmsurv.cards import p_text
 from psmsurv.data.arms import Arms
 from psmsurv.data.follow_up import FollowUp, read_follow_up
+from psmsurv.data.outcome_covariates import OutcomeCovariates, read_outcome_covariates
 from psmsurv.designs.base import Adjustment, Residuals
 from psmsurv.designs.design import Design, adjustment_of
 from psmsurv.errors import PsmsurvError, check_choice, warn
-from psmsurv.estimators.augmentation import OutcomeCovariates, read_outcome_covariates
 from psmsurv.estimators.contrasts import pairwise
 from psmsurv.estimators.e_values import e_values, is_rare
 from psmsurv.estimators.effect import Effect, tests_table
@@ -138,16 +138,8 @@ class CoxModel:
         cohort, sums = data.adjustment.cohort, data.sums
         _refuse_unbounded(sums, cohort.arms)
         if self.working is not None:
-            x, follow_up = self.working.matrix[cohort.origin], data.follow_up
-            sums = augmented_sums(
-                data.sets,
-                sums,
-                follow_up.time,
-                x,
-                cohort.arm,
-                data.adjustment.weights,
-                data.adjustment.target,
-            )
+            x, design = self.working.matrix[cohort.origin], data.adjustment
+            sums = augmented_sums(data.sets, sums, data.follow_up.time, x, cohort.arm, design.weights, design.target)
         log_hazards = fit_cox(sums, self.efron)
         if log_hazards is None:
             raise PsmsurvError(

@@ -11,15 +11,13 @@ from psmsurv.arrays import Floats
 from psmsurv.data.follow_up import FollowUp, read_follow_up
 from psmsurv.designs.base import Adjustment, Residuals
 from psmsurv.designs.design import Design, adjustment_of
-from psmsurv.errors import PsmsurvError, warn
-from psmsurv.estimators.contrasts import Contrasts, pairwise
+from psmsurv.errors import PsmsurvError
+from psmsurv.estimators.contrasts import RISK_MEASURES, Contrasts, pairwise
 from psmsurv.estimators.effect import Effect
 from psmsurv.estimators.survival_data import SurvivalData
 from psmsurv.threads import one_blas_thread
 from psmsurv.variance.assess import Inference
 from psmsurv.variance.options import Variance
-
-_RISK_MEASURES = {"difference": "Risk difference", "ratio": "Risk ratio", "odds_ratio": "Odds ratio"}
 
 
 @one_blas_thread()
@@ -69,16 +67,12 @@ def rmst(
     spread = contrasts.assess(
         inference, adjustment, values, Residuals(residuals), partial(_restricted_means, follow_up, horizon)
     )
-    notes += [*spread.notes, *spread.cautions(slice(len(contrasts.labels)))]
-    warn(notes)
-    return Effect(
-        table=contrasts.table(spread),
+    return contrasts.effect(
+        spread,
+        design.notes,
+        notes,
+        probabilities=False,
         measure="Restricted mean difference",
-        level=level,
-        variance=spread.method,
-        notes=[*design.notes, *notes],
-        arms=contrasts.arm_table(spread),
-        tests=contrasts.tests(spread),
         _title=f"Restricted mean survival time up to {horizon:g}{' days' * follow_up.in_days}, by {arms.column}",
         _facts=data.facts(spread),
         _arm_measure="Restricted mean",
@@ -141,17 +135,13 @@ def risk(
         Residuals(residuals),
         partial(_risks, follow_up, at),
     )
-    notes += [*spread.notes, *spread.cautions(slice(len(contrasts.labels)))]
-    warn(notes)
     rise = contrasts.differences(spread)
-    return Effect(
-        table=contrasts.table(spread),
-        measure=_RISK_MEASURES[scale],
-        level=level,
-        variance=spread.method,
-        notes=[*design.notes, *notes],
-        arms=contrasts.arm_table(spread, probabilities=True),
-        tests=contrasts.tests(spread),
+    return contrasts.effect(
+        spread,
+        design.notes,
+        notes,
+        probabilities=True,
+        measure=RISK_MEASURES[scale],
         number_needed_to_treat=-1 / pd.DataFrame(rise[["estimate", "lower", "upper"]]),
         _title=f"Risk at {at:g}{' days' * follow_up.in_days}, by {arms.column}",
         _facts=data.facts(spread),

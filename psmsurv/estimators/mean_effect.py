@@ -12,9 +12,9 @@ from psmsurv.data.arms import Arms
 from psmsurv.data.outcomes import Outcome, read_outcome
 from psmsurv.designs.base import Adjustment
 from psmsurv.designs.design import Design, adjustment_of
-from psmsurv.errors import Caution, warn
+from psmsurv.errors import Caution
 from psmsurv.estimators.arm_means import ArmMeans
-from psmsurv.estimators.contrasts import Contrasts, pairwise
+from psmsurv.estimators.contrasts import RISK_MEASURES, Contrasts, pairwise
 from psmsurv.estimators.custom_contrasts import check_sums, read_contrast
 from psmsurv.estimators.effect import Effect, result_facts
 from psmsurv.estimators.outcome_models.base import OutcomeModel
@@ -25,7 +25,6 @@ from psmsurv.variance.options import Variance
 from psmsurv.variance.spread import Spread
 
 _MEASURES = {"difference": "Mean difference", "ratio": "Ratio of means", "odds_ratio": "Odds ratio"}
-_BINARY_MEASURES = {"difference": "Risk difference", "ratio": "Risk ratio", "odds_ratio": "Odds ratio"}
 _FEW_PATIENTS = 10
 _HARMFUL_PREDICTIONS = 1.5  # the variance of their errors, over that of the outcome
 _FAR_OUTSIDE = 0.1  # the predictions' mean distance outside the outcome's range, in its standard deviations
@@ -100,8 +99,6 @@ def mean_effect(
     if model is not None:
         notes += [*model.notes, *_check_predictions(means, observed, arms)]
         spread = _describe_variance(spread, fitted=residuals.model is not None)
-    notes += [*spread.notes, *spread.cautions(slice(len(contrasts.labels)))]
-    warn(notes)
 
     events = (
         np.bincount(means.arm, means.outcome * (means.weights > 0)).astype(int).tolist() if observed.binary else None
@@ -110,14 +107,12 @@ def mean_effect(
     if model is not None:
         facts.insert(-1, ("Outcome model", model.description))
     arm_measure = "Risk" if observed.binary else "Mean"
-    return Effect(
-        table=contrasts.table(spread),
-        measure=(_BINARY_MEASURES if observed.binary else _MEASURES)[scale],
-        level=level,
-        variance=spread.method,
-        notes=[*design.notes, *notes],
-        arms=contrasts.arm_table(spread, probabilities=observed.binary),
-        tests=contrasts.tests(spread),
+    return contrasts.effect(
+        spread,
+        design.notes,
+        notes,
+        probabilities=observed.binary,
+        measure=(RISK_MEASURES if observed.binary else _MEASURES)[scale],
         _title=f"{arm_measure} of {observed.description}, by {arms.column}",
         _facts=facts,
         _arm_measure=arm_measure,

@@ -116,7 +116,7 @@ def survival_curves(
         notes=[*design.notes, *notes],
         _title=f"{measure} by {arms.column}",
         _facts=data.facts(spread),
-        _time_label=follow_up.time_name + " (days)" * follow_up.in_days,
+        _time_label=follow_up.time_label,
         _captions=arms.captions(),
         _steps=steps if rising else _complement(steps),
         _ticks=_at_risk(data, ticks),

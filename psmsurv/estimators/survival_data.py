@@ -8,7 +8,7 @@ import numpy as np
 from psmsurv.arrays import Floats
 from psmsurv.data.follow_up import FollowUp
 from psmsurv.designs.base import Adjustment
-from psmsurv.errors import Caution, PsmsurvError
+from psmsurv.errors import Caution, PsmsurvError, counted
 from psmsurv.estimators.effect import result_facts
 from psmsurv.kernels.incidence import Incidence
 from psmsurv.kernels.risk_sets import RiskSets, RiskSums
@@ -46,10 +46,7 @@ class SurvivalData:
 
     @cached_property
     def curves(self) -> Incidence:
-        cohort, cause = (
-            self.adjustment.cohort,
-            None if self.follow_up.competing is None else self.follow_up.event,
-        )
+        cohort, cause = self.adjustment.cohort, None if self.follow_up.competing is None else self.follow_up.event
         return Incidence.build(self.sets, self.sums, cohort.arm, self.adjustment.weights, cause)
 
     @cached_property
@@ -138,7 +135,7 @@ class SurvivalData:
         if fewest < _FEW_EVENTS:
             return [
                 Caution(
-                    f"The arm {name} has only {fewest} event{'s' * (fewest > 1)}{by}, too few for the interval "
+                    f"The arm {name} has only {counted(fewest, 'event')}{by}, too few for the interval "
                     "to be relied on. Consider a commoner endpoint or longer follow-up."
                 )
             ]
@@ -147,8 +144,6 @@ class SurvivalData:
     def facts(self, spread: Spread) -> list[tuple[str, str]]:
         """The lines of a survival result's card."""
         follow_up = self.follow_up
-        timing = (
-            follow_up.time_name + " (days)" * follow_up.in_days + ", with delayed entry" * (follow_up.entry is not None)
-        )
+        timing = follow_up.time_label + ", with delayed entry" * (follow_up.entry is not None)
         timing += ", with competing events" * (follow_up.competing is not None)
         return result_facts(self.adjustment, spread, f"{follow_up.event_name}, timed by {timing}", self.event_counts())

@@ -13,9 +13,9 @@ from psmsurv.data.cohort import read_cohort
 from psmsurv.data.follow_up import read_follow_up
 from psmsurv.designs.base import Scored
 from psmsurv.designs.cautions import standardised_differences
-from psmsurv.designs.design import Design, design_facts
+from psmsurv.designs.design import Design, adjustment_of, design_facts
 from psmsurv.designs.weighting import Unadjusted
-from psmsurv.errors import PsmsurvError, check_between, check_choice, quietly, warn
+from psmsurv.errors import PsmsurvError, check_between, check_choice, counted, quietly, warn
 from psmsurv.estimators.contrasts import pairwise
 from psmsurv.estimators.effect import Effect
 from psmsurv.estimators.hazard_ratio import hazard_ratio
@@ -150,7 +150,7 @@ def compare_scored(
         effects[name], notes[analysis.label] = effect, list(effect.notes)
         if analysis.augment and ties == "efron":
             notes[analysis.label].append("The augmented estimate uses Breslow's rule for ties.")
-        gaps = differences[analysis.label] = standardised_differences(design._adjustment)
+        gaps = differences[analysis.label] = standardised_differences(adjustment_of(design))
         row |= {
             "variance": f"bootstrap ({REPLICATES})" if analysis.augment else effect.variance,
             "effective_size": design.effective_size.sum(),
@@ -160,10 +160,10 @@ def compare_scored(
         }
         rows += [row | {"contrast": text, **values} for text, values in effect.table[_NUMBERS].iterrows()]
 
-    facts = [("Outcome", f"{follow_up.event_name}, timed by {follow_up.time_name}" + " (days)" * follow_up.in_days)]
+    facts = [("Outcome", f"{follow_up.event_name}, timed by {follow_up.time_label}")]
     facts += [] if entry is None else [("Entry", str(entry))]
     for text, size, events in zip(arms.labels, scored.cohort.arm_sizes(), survival.event_counts(), strict=True):
-        facts.append((f"Arm {text}", f"{size:,} patients, {events:,} events"))
+        facts.append((f"Arm {text}", f"{counted(size, 'patient')}, {counted(events, 'event')}"))
     facts += [fact for fact in design_facts(crude) if fact[0] in ("Score", "Clusters")]
     table = pd.DataFrame(rows).set_index("method").reindex(columns=_COLUMNS)
     return Comparison(

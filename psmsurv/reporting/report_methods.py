@@ -8,6 +8,7 @@ from psmsurv.designs.base import Adjustment
 from psmsurv.designs.matching import Matching
 from psmsurv.designs.pairing import Pairing
 from psmsurv.diagnostics.balance import Balance
+from psmsurv.errors import counted
 from psmsurv.estimators.curves import Curves
 from psmsurv.reporting.comparison import Comparison
 from psmsurv.reporting.references import Citations
@@ -96,7 +97,7 @@ def _trimming(adjustment: Adjustment, cite: Citations) -> str:
         rule = "the optimal rule" if scored.trimming.rule == "optimal" else f"a cut-off of {scored.trimming.rule:g}"
         return f"Trimming by {rule} {cite(*sources)} removed nobody."
     refit = "" if scored.model.kind == "given" else ", and the score was estimated again in the rest"
-    removed = f"{count:,} patient{'s' * (count > 1)} with {scored.trimming.description}"
+    removed = f"{counted(count, 'patient')} with {scored.trimming.description}"
     return f"Trimming {cite(*sources)} removed {removed}{refit}."
 
 

@@ -11,8 +11,7 @@ import pandas as pd
 from psmsurv.data.files import labels, numerals
 from psmsurv.data.files.cells import as_text, is_missing_marker, tidy
 from psmsurv.data.files.layout import Table
-from psmsurv.data.files.wording import counted
-from psmsurv.errors import Caution, listing
+from psmsurv.errors import Caution, counted, listing
 
 _NUMBER_TYPES = {int, float, Decimal}
 _DATE_TYPES = {datetime.date, datetime.datetime, pd.Timestamp}

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from psmsurv.data.files.wording import counted, option
-from psmsurv.errors import Caution, PsmsurvError
+from psmsurv.data.files.wording import option
+from psmsurv.errors import Caution, PsmsurvError, counted
 
 # UTF-32 comes first because its mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {

@@ -15,8 +15,8 @@ import pandas as pd
 from psmsurv.data.files.decoding import decode
 from psmsurv.data.files.header import SEARCHED_ROWS, find_header
 from psmsurv.data.files.layout import Table, is_footnote, patient_rows
-from psmsurv.data.files.wording import counted, option
-from psmsurv.errors import Caution, PsmsurvError
+from psmsurv.data.files.wording import option
+from psmsurv.errors import Caution, PsmsurvError, counted
 
 # A tie goes to the earlier: commas also stand in numbers and in names, and the others rarely do.
 _SEPARATORS = "\t;|,"

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from psmsurv.data.files.cells import as_text, is_missing_marker
 from psmsurv.data.files.numerals import is_number
-from psmsurv.data.files.wording import counted, option
-from psmsurv.errors import Caution, PsmsurvError
+from psmsurv.data.files.wording import option
+from psmsurv.errors import Caution, PsmsurvError, counted
 
 SEARCHED_ROWS = 200
 _DATE = re.compile(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b")

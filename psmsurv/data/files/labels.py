@@ -6,8 +6,7 @@ from collections.abc import Callable
 from itertools import islice
 
 from psmsurv.data.files.numerals import is_number
-from psmsurv.data.files.wording import counted
-from psmsurv.errors import Caution
+from psmsurv.errors import Caution, counted
 
 _MANY_LABELS = 20
 _SAMPLED_LABELS = 1000

@@ -9,8 +9,7 @@ import pandas as pd
 from psmsurv.data.files.cells import as_text, is_missing_marker
 from psmsurv.data.files.header import SEARCHED_ROWS, is_data
 from psmsurv.data.files.names import usable_names
-from psmsurv.data.files.wording import counted
-from psmsurv.errors import Caution, PsmsurvError
+from psmsurv.errors import Caution, PsmsurvError, counted
 
 _SUMMARY_LABEL = re.compile(
     r"((grand |sub-?)?totals?|sum|mean|average|summe|gesamt|totale|totaal|合计|合計)\s*(\(.*\))?:?",

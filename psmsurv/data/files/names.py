@@ -1,9 +1,9 @@
 """Column names: making them usable, and finding the one that a user typed."""
 
-import difflib
 from collections import Counter
 from collections.abc import Iterable
 
+from psmsurv.data.columns import name_key, suggest_name
 from psmsurv.data.files.cells import as_text
 from psmsurv.errors import Caution, PsmsurvError, listing
 
@@ -58,17 +58,10 @@ def find_column(columns: Iterable[str], name: str) -> str:
     known = list(columns)
     if name in known:
         return name
-    matches = [column for column in known if _key(column) == _key(name)]
+    matches = [column for column in known if name_key(column) == name_key(as_text(name))]
     if len(matches) == 1:
         return matches[0]
     if matches:
         raise PsmsurvError(f"{name!r} could mean any of the columns {listing(matches)}. Spell it exactly.")
-    by_key = {_key(column): column for column in known}
-    nearest = difflib.get_close_matches(_key(name), by_key, n=1)
-    nearest = nearest or [key for key in by_key if key.startswith(_key(name))]
-    advice = f"Did you mean {by_key[nearest[0]]!r}? " if nearest else ""
-    raise PsmsurvError(f"There is no column {name!r}. {advice}The columns are {listing(known, 20)}.")
-
-
-def _key(name: object) -> str:
-    return as_text(name).casefold().replace(" ", "").replace("_", "")
+    advice = f"{suggest_name(name, known)} The columns are {listing(known, 20)}.".lstrip()
+    raise PsmsurvError(f"There is no column {name!r}. {advice}")

@@ -8,8 +8,8 @@ from psmsurv.data.files.layout import Table
 from psmsurv.data.files.libraries import refusing_damage, require
 from psmsurv.data.files.names import usable_names
 from psmsurv.data.files.value_labels import with_labels, without_declared_missing
-from psmsurv.data.files.wording import counted, option
-from psmsurv.errors import PsmsurvError
+from psmsurv.data.files.wording import option
+from psmsurv.errors import PsmsurvError, counted
 
 _READSTAT_FUNCTIONS = {
     "Stata": "read_dta",

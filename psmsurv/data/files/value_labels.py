@@ -6,8 +6,7 @@ from typing import Any
 import pandas as pd
 
 from psmsurv.data.files.cells import as_text
-from psmsurv.data.files.wording import counted
-from psmsurv.errors import Caution
+from psmsurv.errors import Caution, counted
 
 _YES = {"yes", "y", "true", "dead", "died", "death", "deceased", "event", "treated", "exposed"}
 _NO = {"no", "n", "false", "alive", "living", "survived", "censored", "control", "untreated", "unexposed"}

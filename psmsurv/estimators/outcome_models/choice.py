@@ -8,9 +8,9 @@ import numpy as np
 from psmsurv.arrays import Floats
 from psmsurv.data.cohort import Cohort
 from psmsurv.data.columns import numbers
+from psmsurv.data.outcome_covariates import read_outcome_covariates
 from psmsurv.data.outcomes import Outcome
 from psmsurv.errors import PsmsurvError, check_choice
-from psmsurv.estimators.augmentation import read_outcome_covariates
 from psmsurv.estimators.outcome_models.base import OutcomeModel
 from psmsurv.estimators.outcome_models.given import Given
 from psmsurv.estimators.outcome_models.learner import Learner
