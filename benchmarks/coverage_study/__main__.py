@@ -23,6 +23,7 @@ PARTS: dict[str, Part] = {
         2000,
     ),
     "resampled": (runs.resampled, GRID, 500),
+    "full-length": (runs.full_length, [cell for cell in GRID if cell.model == "right"], 500),
 }
 CHUNK = 50
 

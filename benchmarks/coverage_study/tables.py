@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.coverage_study.cohorts import GRID, OVERLAPS
+from benchmarks.coverage_study.cohorts import OVERLAPS
 from benchmarks.pages import FOLDER, markdown_table, replace_blocks
 
 KEYS = ["part", "cohort", "log_hr", "model", "method", "variance"]
@@ -136,11 +136,10 @@ def _draw(grid: pd.DataFrame) -> None:
 
 def _run_counts(summary: pd.DataFrame) -> str:
     counts = summary.groupby("part")["runs"].agg(lambda runs: _span(runs, 0))
-    cells = len(summary.query("part == 'resampled'").drop_duplicates(["cohort", "log_hr", "model"]))
     return (
-        f"Runs a cell: {counts['analytic']} for analytic variances on the grid, {counts['further']} in the further "
-        f"cohorts and {counts['estimands']} for the other estimands. Resampled variances have {counts['resampled']} "
-        f"runs in {cells} of the grid's {len(GRID)} cells. Analyses refused: {summary['refused'].sum():.0f}."
+        f"Runs a cell: {counts['analytic']} for analytic variances on the grid, {counts['resampled']} for resampled "
+        f"ones, {counts['further']} in the further cohorts and {counts['estimands']} for the other estimands. "
+        f"Analyses refused: {summary['refused'].sum():.0f}."
     )
 
 
@@ -159,7 +158,9 @@ def write_page(summary: pd.DataFrame) -> None:
     summary = pd.concat([summary.round(8), pd.read_csv(FOLDER / "coverage.csv")]).drop_duplicates(KEYS)
     summary = summary.sort_values(KEYS)
     summary.to_csv(FOLDER / "coverage.csv", index=False)
-    grid = summary.query("part in ('analytic', 'resampled')").astype({"cohort": pd.CategoricalDtype(OVERLAPS)})
+    grid = summary.query("part in ('analytic', 'resampled', 'full-length')").astype(
+        {"cohort": pd.CategoricalDtype(OVERLAPS)}
+    )
     grid = grid.sort_values(["cohort", "log_hr"])
     further = summary.query("part == 'further' and variance == 'asymptotic'")
     estimands = summary.query("part == 'estimands'").sort_values(["variance", "method"])
