@@ -111,9 +111,8 @@ class _OnScore(_WithReplacement):
         def fill(near: Neighbourhoods) -> Floats | None:
             target, weights = self.sorted_target[near.rank], self.sorted_weights[near.rank]
             # Matches stand in for the weight h / P(own arm), whose log has this slope in the log odds.
-            tilt = weights * (
-                (self.sorted.score[near.rank] if self.focus is None else self.focus) - self.sorted.arm[near.rank]
-            )
+            centre = self.sorted.score[near.rank] if self.focus is None else self.focus
+            tilt = weights * (centre - self.sorted.arm[near.rank])
             if equations is not None:
                 entries = np.flatnonzero(np.abs(tilt * weights) > negligible)
                 weights = weights - 0.5 * tilt * near.map_deviations(equations.x, entries, equations.pull)

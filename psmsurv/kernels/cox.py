@@ -180,7 +180,7 @@ def _residuals(
                 state[a, 1, j] = so_far - risks[a] * (load * event_hazard - event_mean) + occupied * (load - mean)
         for position in range(bounds[t + 1], bounds[t + 2]):
             soon = order[min(position + AHEAD, len(order) - 1)]
-            prefetch(out, soon * out.shape[1])
+            prefetch(out, soon)
             prefetch(arm, soon)
             prefetch(event, soon)
             leaves = order[position] < n

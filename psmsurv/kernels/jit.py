@@ -6,11 +6,12 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import ir
 from numba.core import cgutils
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 AHEAD = 16  # how many rows before its use a prefetch is issued
+_CACHE_LINE = 64  # bytes
 
 
 def jit(function: _Function) -> _Function:
@@ -32,25 +33,26 @@ def _compile(function: _Function, **options: Any) -> _Function:
         return cast(_Function, numba.njit(**options)(function))
 
 
-def _prefetch(_: Any, array: Any, offset: Any) -> Any:
+def _prefetch(_: Any, array: Any, row: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
-        hint = builder.module.declare_intrinsic("llvm.prefetch", [address.type], kind)
-        builder.call(hint, [address, *(cgutils.int32_t(flag) for flag in (0, 3, 1))])  # read, keep, data
+        fields = context.make_array(array)(context, builder, arguments[0])
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+        width = builder.extract_value(fields.strides, 0)
+        start = builder.gep(builder.bitcast(fields.data, cgutils.voidptr_t), [builder.mul(arguments[1], width)])
+
+        def load(byte: Any) -> None:
+            flags = (cgutils.int32_t(flag) for flag in (0, 3, 1))  # read, keep, data
+            builder.call(hint, [builder.gep(start, [byte]), *flags])
+
+        if array.ndim > 1:
+            with cgutils.for_range_slice(builder, width.type(0), width, width.type(_CACHE_LINE)) as (byte, _):
+                load(byte)
+        load(builder.sub(width, width.type(1)))
 
     return numba.void(array, numba.intp), generate
 
 
-# In a kernel, prefetch(array, offset) starts loading that element of the flat array. It changes no result, and
-# hides the wait for memory in loops that visit rows in a sorted order.
+# In a kernel, prefetch(array, i) starts loading array[i], an element or a row. It changes no result, even for an
+# i out of bounds, and hides the wait for memory in loops that visit rows in a sorted order.
 prefetch = intrinsic(_prefetch)
-
-
-@register_jitable(inline="always")
-def prefetch_row(matrix: Any, row: int) -> None:
-    columns = matrix.shape[1]
-    for column in range(0, columns - 1, 8):  # eight doubles fill a cache line
-        prefetch(matrix, row * columns + column)
-    prefetch(matrix, row * columns + columns - 1)

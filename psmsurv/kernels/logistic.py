@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from psmsurv.arrays import Bools, Floats, Ints
-from psmsurv.kernels.jit import jit_reordered, prefetch_row
+from psmsurv.kernels.jit import jit_reordered, prefetch
 from psmsurv.threads import sum_parts
 
 _BLOCK_CELLS = 40_000  # a block of rows stays in the cache until its product is taken
@@ -155,7 +155,7 @@ def _add_binary(
                 linear += rows[i, j] * coefficients[j]
             work[0, i] = linear
         for i in range(len(rows)):
-            prefetch_row(x, start + _BATCH + i)
+            prefetch(x, start + _BATCH + i)
             sign = 2.0 * treated[start + i] - 1.0
             odds = np.exp(min(-sign * work[0, i], 300.0))  # against the unit's own arm
             own = 1.0 / (1.0 + odds)

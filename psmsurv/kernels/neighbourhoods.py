@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from psmsurv.arrays import Bools, Floats, Ints
-from psmsurv.kernels.jit import AHEAD, jit, jit_reordered, prefetch_row
+from psmsurv.kernels.jit import AHEAD, jit, jit_reordered, prefetch
 from psmsurv.kernels.score_matching import SortedScores
 from psmsurv.threads import map_items
 
@@ -122,7 +122,7 @@ def _deviations(
                 total[j] = 0.0
         while right < high[entry]:
             joining = members[right]
-            prefetch_row(x, members[min(right + AHEAD, len(members) - 1)])
+            prefetch(x, members[min(right + AHEAD, len(members) - 1)])
             for j in range(columns):
                 total[j] += x[joining, j]
             right += 1
@@ -145,7 +145,7 @@ def _running_sums(values: Floats, members: Ints, sums: Floats) -> None:
         sums[0, j] = 0.0
     for position in range(len(members)):
         unit = members[position]
-        prefetch_row(values, members[min(position + AHEAD, len(members) - 1)])
+        prefetch(values, members[min(position + AHEAD, len(members) - 1)])
         for j in range(values.shape[1]):
             sums[position + 1, j] = sums[position, j] + values[unit, j]
 
@@ -161,7 +161,7 @@ def _influence(
         here, start, stop = place[entry], low[entry], high[entry]
         other_start, other_stop = other_low[entry], other_high[entry]
         unit, neighbours = members[here], stop - start - 1
-        prefetch_row(values, members[min(here + AHEAD, len(members) - 1)])
+        prefetch(values, members[min(here + AHEAD, len(members) - 1)])
         per_own, per_other = 1.0 / max(neighbours, 1), 1.0 / max(other_stop - other_start, 1)
         shrink = np.sqrt(neighbours / (neighbours + 1.0))
         own_share = weights[entry] * shrink
@@ -185,7 +185,7 @@ def _influence(
 def _add_gradient(changes: Floats, members: Ints, x: Floats, gradient: Floats) -> None:
     for position in range(len(members)):
         unit = members[position]
-        prefetch_row(x, members[min(position + AHEAD, len(members) - 1)])
+        prefetch(x, members[min(position + AHEAD, len(members) - 1)])
         for j in range(len(gradient)):
             slope = changes[position, j]
             changes[position + 1, j] += slope
