@@ -13,6 +13,7 @@ from pathlib import Path
 from benchmarks.speed.measuring import measure, start_up
 from benchmarks.speed.tables import MILLION, PEERS, PYTHON_STACK, SIZES, write_page
 
+ROUNDS = 2  # a shared machine has slow spells, which could fall on one side of a ratio
 OURS = [
     ("floor", MILLION, 20),
     ("floor, one thread", MILLION, 20),
@@ -30,6 +31,10 @@ OURS = [
     *((job, 10_000, 20) for job in ("double resampling, one core", "double resampling, two cores")),
     *((job, 10_000, 20) for job in ("loops, one core", "loops, two cores")),
 ]
+
+
+def _seconds(result: dict) -> float:
+    return result["warm"] or result["cold"]
 
 
 def _machine(with_r: bool) -> str:
@@ -53,25 +58,28 @@ def main() -> None:
 
     def run(job: str, rows: int, columns: int) -> dict | None:
         result = measure(job, rows, columns, options.cap, in_r=job in PEERS and job != PYTHON_STACK)
-        results["jobs"][f"{job}|{rows}|{columns}"] = result
+        earlier = results["jobs"].get(key := f"{job}|{rows}|{columns}")
+        if earlier is None or (result is not None and _seconds(result) < _seconds(earlier)):
+            results["jobs"][key] = result
         print(job, rows, columns, result, flush=True)
         return result
 
     for job in ("psmsurv", "pairs", "AIPW estimate", "curves alone", "exact CBPS", "double resampling, one core"):
         measure(job, 1000, 20, options.cap)  # fills the compile cache, so that "cold" means a fresh process
-    for size in sorted(SIZES, key=lambda size: size[0] == MILLION):  # the million last, next to its yardsticks
-        run("psmsurv", *size)
-    for job, rows, columns in OURS:
-        run(job, rows, columns)
-    for peer in PEERS if with_r else [PYTHON_STACK]:
-        least_per_row = 0.0
-        for rows, columns in sorted(SIZES, key=lambda size: (size[1], size[0])):
-            narrow = results["jobs"].get(f"{peer}|{rows}|20")
-            # A size is not tried when even linear growth from the last would pass the cap.
-            if least_per_row * rows > options.cap if columns == 20 else narrow is None:
-                continue
-            result = run(peer, rows, columns)
-            least_per_row = (options.cap if result is None else result["warm"] or result["cold"]) / rows
+    for _ in range(ROUNDS):
+        for size in sorted(SIZES, key=lambda size: size[0] == MILLION):  # the million last, next to its yardsticks
+            run("psmsurv", *size)
+        for job, rows, columns in OURS:
+            run(job, rows, columns)
+        for peer in PEERS if with_r else [PYTHON_STACK]:
+            least_per_row = 0.0
+            for rows, columns in sorted(SIZES, key=lambda size: (size[1], size[0])):
+                narrow = results["jobs"].get(f"{peer}|{rows}|20")
+                # A size is not tried when even linear growth from the last would pass the cap.
+                if least_per_row * rows > options.cap if columns == 20 else narrow is None:
+                    continue
+                result = run(peer, rows, columns)
+                least_per_row = (options.cap if result is None else _seconds(result)) / rows
     options.results.parent.mkdir(exist_ok=True)
     options.results.write_text(json.dumps(results, indent=1))
     write_page(results)
