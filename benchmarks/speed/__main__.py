@@ -11,7 +11,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks.speed.measuring import measure, start_up
-from benchmarks.speed.tables import MILLION, PEERS, PYTHON_STACK, SIZES, write_page
+from benchmarks.speed.tables import MILLION, PEERS, PYTHON_STACK, SIZES, seconds, write_page
 
 ROUNDS = 2  # a shared machine has slow spells, which could fall on one side of a ratio
 OURS = [
@@ -31,10 +31,6 @@ OURS = [
     *((job, 10_000, 20) for job in ("double resampling, one core", "double resampling, two cores")),
     *((job, 10_000, 20) for job in ("loops, one core", "loops, two cores")),
 ]
-
-
-def _seconds(result: dict) -> float:
-    return result["warm"] or result["cold"]
 
 
 def _machine(with_r: bool) -> str:
@@ -59,7 +55,7 @@ def main() -> None:
     def run(job: str, rows: int, columns: int) -> dict | None:
         result = measure(job, rows, columns, options.cap, in_r=job in PEERS and job != PYTHON_STACK)
         earlier = results["jobs"].get(key := f"{job}|{rows}|{columns}")
-        if earlier is None or (result is not None and _seconds(result) < _seconds(earlier)):
+        if earlier is None or seconds(result, options.cap) < seconds(earlier, options.cap):
             results["jobs"][key] = result
         print(job, rows, columns, result, flush=True)
         return result
@@ -79,7 +75,7 @@ def main() -> None:
                 if least_per_row * rows > options.cap if columns == 20 else narrow is None:
                     continue
                 result = run(peer, rows, columns)
-                least_per_row = (options.cap if result is None else _seconds(result)) / rows
+                least_per_row = seconds(result, options.cap) / rows
     options.results.parent.mkdir(exist_ok=True)
     options.results.write_text(json.dumps(results, indent=1))
     write_page(results)

@@ -18,6 +18,11 @@ def _figure(value: float) -> str:
     return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
 
 
+def seconds(result: dict | None, cap: float) -> float:
+    """The warm time where there is one, and the cap for a job that passed it."""
+    return cap if result is None else result["warm"] or result["cold"]
+
+
 class _Results:
     def __init__(self, results: dict) -> None:
         self.jobs, self.cap, self.start_up = results["jobs"], results["cap"], results["start-up"]
@@ -26,9 +31,7 @@ class _Results:
         return self.jobs.get(f"{job}|{rows}|{columns}")
 
     def seconds(self, job: str, rows: int, columns: int = 20) -> float:
-        """The warm time where there is one, and the cap for a job that passed it."""
-        result = self.get(job, rows, columns)
-        return self.cap if result is None else result["warm"] or result["cold"]
+        return seconds(self.get(job, rows, columns), self.cap)
 
     def extra_memory(self, job: str, rows: int, columns: int = 20) -> float:
         result = self.get(job, rows, columns)
