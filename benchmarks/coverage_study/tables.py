@@ -14,17 +14,7 @@ KEYS = ["part", "cohort", "log_hr", "model", "method", "variance"]
 def summarise(folder: Path) -> pd.DataFrame:
     """One row for each cell, method and variance. Columns ending in _mc are Monte Carlo standard errors."""
     runs = pd.concat(pd.read_csv(path) for path in sorted(folder.glob("*.csv"))).drop_duplicates([*KEYS, "run"])
-    runs = runs.assign(warned=_design_warned(runs))
     return runs.groupby(KEYS).apply(_summarise_cell, include_groups=False).reset_index()
-
-
-def _design_warned(runs: pd.DataFrame) -> np.ndarray:
-    """A resampled run warns as its design did in the same seed's analytic run. A matched bootstrap always does."""
-    keys = ["cohort", "log_hr", "model", "run", "method"]
-    analytic = runs[(runs["part"] == "analytic") & (runs["variance"] == "robust")][[*keys, "warned"]]
-    warned = runs[keys].replace({"method": {"AIPW": "IPW"}}).merge(analytic, how="left")["warned"].to_numpy()
-    always = (runs["variance"] == "bootstrap") & (runs["method"] != "AIPW")
-    return np.where(runs["part"] != "resampled", runs["warned"], np.where(always, 1.0, warned))
 
 
 def _summarise_cell(runs: pd.DataFrame) -> pd.Series:
